@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint system browser interop bench fuzz soak
+
+demo: .venv/has-base
+	$(BIN)/pixelbridge demo
+
+test: .venv/has-dev
+	$(BIN)/pytest -q
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The targets below need Debian packages, and some need root: see docs/development.md.
+system: .venv/has-dev
+	$(BIN)/pytest -q tests/system
+
+browser: .venv/has-dev .venv/has-browser
+	$(BIN)/pytest -q tests/browser
+
+interop: .venv/has-dev
+	$(BIN)/pytest -q tests/interop
+
+bench: .venv/has-dev .venv/has-bench
+	$(BIN)/python -m tests.bench.encode
+	$(BIN)/python -m tests.bench.colour
+	$(BIN)/python -m tests.bench.against_ola
+	$(BIN)/python -m tests.bench.capacity
+
+fuzz: .venv/has-dev .venv/has-fuzz
+	$(BIN)/python -m tests.bench.fuzz -runs=$(or $(RUNS),10000000)
+
+soak: .venv/has-dev
+	$(BIN)/python -m tests.bench.soak --minutes $(or $(MINUTES),20)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "pixelbridge needs Python 3.11 or newer. Name one: make PYTHON=python3.11"; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/has-base: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

@@ -1,0 +1,34 @@
+"""Wording helpers for messages."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def printable(text: str, limit: int = 200) -> str:
+    """Foreign text as one line that cannot steer a terminal or forge a log entry."""
+    if len(text) > limit:
+        text = text[: limit - 3] + "..."
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    matches = difflib.get_close_matches(word[:64].lower(), list(choices), n=1, cutoff=0.6)
+    return matches[0] if matches else None
+
+
+def number_ranges(numbers: Iterable[int], limit: int = 8) -> str:
+    """[1, 2, 3, 7] as "1-3, 7"."""
+    runs: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if runs and runs[-1][1] == number - 1:
+            runs[-1][1] = number
+        else:
+            runs.append([number, number])
+    words = [str(first) if first == last else f"{first}-{last}" for first, last in runs]
+    return ", ".join(words[:limit] + ["..."] * (len(words) > limit))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
