@@ -1,0 +1,1 @@
+"""Chip profiles, the SPI timing solver, the encoder and the chip simulator."""

@@ -1,0 +1,211 @@
+"""Turns a profile file's tables into a Profile, or says everything that is wrong with them."""
+
+import re
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+
+from bridge.chips.profile import (
+    COLOURS,
+    Clocked,
+    Current,
+    Field,
+    Fields,
+    Gain,
+    Hertz,
+    Microseconds,
+    ParameterMode,
+    Profile,
+    SingleWire,
+    StatusReply,
+    Window,
+    width_of,
+)
+from bridge.tables import Report, Table, read_table, show
+
+MAX_PIXEL_BITS = 128
+MAX_FRAMING_BITS = 2048
+
+Prose = Annotated[str, Meta(max_length=1000)]
+Nanoseconds = Annotated[float, Meta(ge=0, le=100_000)]
+WindowTable = Annotated[Table, Meta(description="a window in nanoseconds, such as { min = 200, max = 400 }")]
+
+_FIXED = re.compile(r"([01]+)(?:\*(\d{1,3}))?")
+_NAMED = re.compile(r"(~?)(c|gain|trim|pwm)([1-9])?:([1-9]\d?)")
+
+
+class _ProfileTable(Struct):
+    extends: Prose = ""
+    title: Prose = ""
+    basis: Literal["datasheet", "quoted", "drivers", "user"] = "user"
+    source: Prose = ""
+    notes: Annotated[list[Prose], Meta(max_length=20)] = field(default_factory=list)
+    caution: Prose = ""
+    order: Annotated[str, Meta(min_length=1, max_length=5, description='colour letters, such as "GRB"')] = ""
+    bits: Annotated[int, Meta(ge=1, le=16)] = 8
+    header: Prose = ""
+    pixel: Prose = ""
+    trailer: Prose = ""
+    keep_alive_ms: Annotated[int, Meta(ge=10, le=60_000)] | None = None
+    logic_high_volts: Annotated[float, Meta(ge=0, le=24)] | None = None
+    single_wire: Table | None = None
+    clocked: Table | None = None
+    gain: Table | None = None
+    current: Table = field(default_factory=dict)
+    status: Table | None = None
+    parameters: Table | None = None
+
+
+class _SingleWireTable(Struct):
+    t0h: WindowTable = field(default_factory=dict)
+    t0l: WindowTable = field(default_factory=dict)
+    t1h: WindowTable = field(default_factory=dict)
+    t1l: WindowTable = field(default_factory=dict)
+    period: WindowTable = field(default_factory=dict)
+    max_bit_rate_hz: Hertz | None = None
+    typical_bit_rate_hz: Hertz = 800_000
+    reset_us: Microseconds = 300
+    inverted: bool = False
+
+
+class _Bounds(Struct):
+    min: Nanoseconds = 0
+    max: Nanoseconds = float("inf")
+
+
+class _ParameterTable(Struct):
+    high_us: Microseconds = 1
+    low_us: Microseconds = 1
+    word: Prose = ""
+    pwm_hz: Annotated[list[Annotated[int, Meta(ge=1, le=10**6)]], Meta(min_length=1, max_length=16)] = field(
+        default_factory=list
+    )
+    full_trim_factor: Annotated[float, Meta(ge=1, le=10)] = 1
+
+
+def read_profile(name: str, table: Table, report: Report) -> Profile:
+    keys = read_table(_ProfileTable(), table, report, required=("order",))
+    order = keys.order.upper()
+    if order and sorted(order) not in [sorted(COLOURS[:count]) for count in (3, 4, 5)]:
+        report.error(f"order = {show(keys.order)} is not valid; use RGB, RGBW or RGBWC in any order")
+    slots = len(order) or len(COLOURS)
+    plain = " ".join(f"c{slot + 1}:{keys.bits}" for slot in range(slots))
+    profile = Profile(
+        name=name,
+        title=keys.title,
+        basis=keys.basis,
+        source=keys.source,
+        notes=tuple(keys.notes),
+        caution=keys.caution,
+        order=order,
+        bits=keys.bits,
+        header=_fields(keys.header, ("gain",), slots, report.at("header")),
+        pixel=_fields(keys.pixel or plain, ("c", "gain"), slots, report.at("pixel")),
+        trailer=_fields(keys.trailer, ("gain",), slots, report.at("trailer")),
+        wire=_wire(keys, report),
+        gain=None if keys.gain is None else _gain(keys.gain, report.at("gain")),
+        current=read_table(Current(), keys.current, report.at("current")),
+        keep_alive_ms=keys.keep_alive_ms,
+        logic_high_volts=keys.logic_high_volts,
+        status=None if keys.status is None else _status(keys.status, report.at("status")),
+        parameters=None if keys.parameters is None else _parameters(keys.parameters, slots, report),
+    )
+    if not report.problems:
+        _check_fields(profile, report)
+    report.raise_problems()
+    return profile
+
+
+def _fields(text: str, kinds: tuple[str, ...], slots: int, report: Report) -> Fields:
+    fields = []
+    for word in text.lower().split():
+        if fixed := _FIXED.fullmatch(word):
+            bits = fixed[1] * max(1, int(fixed[2] or 1))
+            fields.append(Field("fixed", len(bits), value=int(bits, 2)))
+            continue
+        named = _NAMED.fullmatch(word)
+        if not named or named[2] not in kinds or (named[2] == "c" and not named[3]):
+            forms = " or ".join(f"{kind}1:5" for kind in kinds)
+            report.error(f"{show(word)} is not a field; use bits (111, 0*32) or a name and width ({forms})")
+        elif int(named[3] or 1) > slots:
+            report.error(f"{show(word)} names colour {named[3]}, but the order has {slots}; correct either")
+        else:
+            kind = "colour" if named[2] == "c" else named[2]
+            slot = int(named[3]) - 1 if named[3] else None
+            fields.append(Field(kind, int(named[4]), slot, bool(named[1])))  # type: ignore[arg-type]
+    if width_of(tuple(fields)) > MAX_FRAMING_BITS:
+        report.error(f"longer than the limit of {MAX_FRAMING_BITS} bits; shorten it")
+    return tuple(fields)
+
+
+def _wire(keys: _ProfileTable, report: Report) -> SingleWire | Clocked:
+    if (keys.single_wire is None) == (keys.clocked is None):
+        report.error("give either a [single_wire] or a [clocked] table, or extend a chip of the same kind")
+        return Clocked()
+    if keys.single_wire is not None:
+        return _single_wire(keys.single_wire, report.at("single_wire"))
+    if keys.status is not None or keys.parameters is not None:
+        report.error("[status] and [parameters] are for single-wire chips; remove them")
+    return read_table(Clocked(), keys.clocked or {}, report.at("clocked"), required=("speed_hz",))
+
+
+def _single_wire(table: Table, report: Report) -> SingleWire:
+    keys = read_table(_SingleWireTable(), table, report, required=("t0h", "t0l", "t1h", "t1l", "reset_us"))
+    windows = {}
+    for name in ("t0h", "t0l", "t1h", "t1l", "period"):
+        bounds = read_table(_Bounds(), getattr(keys, name), report.at(name))
+        if bounds.min > bounds.max:
+            report.error(f"{name}: min {bounds.min:g} is above max {bounds.max:g}; swap them")
+        elif bounds.max < 10:
+            report.error(f"{name}: max {bounds.max:g} looks like microseconds; give nanoseconds")
+        windows[name] = Window(bounds.min, bounds.max)
+    if not report.problems and windows["t0h"].max >= windows["t1h"].max:
+        report.error("t0h must end below t1h, or a 0 and a 1 look alike; give t0h a lower max")
+    if keys.max_bit_rate_hz:
+        period = windows["period"]
+        windows["period"] = Window(max(period.min, 1e9 / keys.max_bit_rate_hz), period.max)
+    return SingleWire(
+        **windows,
+        typical_bit_rate_hz=keys.typical_bit_rate_hz,
+        reset_us=keys.reset_us,
+        inverted=keys.inverted,
+    )
+
+
+def _gain(table: Table, report: Report) -> Gain:
+    gain = read_table(Gain(), table, report, required=("ma", "default", "advised_max"))
+    if gain.ma and not gain.default <= gain.advised_max < len(gain.ma):
+        report.error(f"needs default <= advised_max <= {len(gain.ma) - 1}, the last code in ma; correct them")
+    if gain.ma != sorted(gain.ma):
+        report.error("ma must rise with the code; list the current of code 0 first")
+    return gain
+
+
+def _status(table: Table, report: Report) -> StatusReply:
+    status = read_table(StatusReply(), table, report, required=StatusReply.__struct_fields__)
+    if len(status.reply_us) != len(status.reply_ma):
+        report.error("reply_us and reply_ma differ in length; give one current per pulse width")
+    return status
+
+
+def _parameters(table: Table, slots: int, report: Report) -> ParameterMode:
+    report = report.at("parameters")
+    keys = read_table(_ParameterTable(), table, report, required=_ParameterTable.__struct_fields__)
+    word = _fields(keys.word, ("trim", "pwm"), slots, report.at("word"))
+    if any(part.kind == "pwm" and len(keys.pwm_hz) > 1 << part.width for part in word):
+        report.error("pwm_hz lists more rates than the word's pwm field can hold; widen the field")
+    return ParameterMode(keys.high_us, keys.low_us, word, tuple(keys.pwm_hz), keys.full_trim_factor)
+
+
+def _check_fields(profile: Profile, report: Report) -> None:
+    colours = [part for part in profile.pixel if part.kind == "colour"]
+    for slot in range(len(profile.order)):
+        if max((part.width for part in colours if part.slot == slot), default=0) != profile.bits:
+            report.error(f"pixel: needs the field c{slot + 1}:{profile.bits}, to match order and bits")
+    if width_of(profile.pixel) > MAX_PIXEL_BITS:
+        report.error(f"pixel: longer than the limit of {MAX_PIXEL_BITS} bits; shorten it")
+    gains = [part for part in profile.header + profile.pixel + profile.trailer if part.kind == "gain"]
+    if bool(gains) != bool(profile.gain):
+        report.error("a [gain] table and gain fields in header, pixel or trailer go together; add the other")
+    elif profile.gain and any(part.width > 8 or len(profile.gain.ma) > 1 << part.width for part in gains):
+        report.error(f"gain fields must hold the {len(profile.gain.ma)} codes in ma, in at most 8 bits")

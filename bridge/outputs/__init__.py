@@ -1,0 +1,1 @@
+"""Devices, their writer threads and board facts."""
