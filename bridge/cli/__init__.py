@@ -1,0 +1,57 @@
+"""The command line. Each command is a module with `add_arguments(parser)` and `run(args) -> int`."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+
+from bridge import __version__
+from bridge.errors import UserError
+
+_COMMANDS = {
+    "run": "receive packets and drive the LEDs",
+    "check": "validate a config and print its plan",
+    "demo": "show the service at work, with no hardware",
+    "send": "play a test pattern to a receiver",
+    "discover": "list the Art-Net and DDP nodes on the network",
+    "chips": "list the LED chips, or show one",
+    "init": "write a first config",
+    "doctor": "check that this machine can run a config",
+    "probe": "ask a chain of LEDs for its length (unproven on hardware)",
+    "import": "make a config from an xLights show",
+    "export": "make a QLC+ workspace from a config",
+}
+
+
+def main(argv: list[str] | None = None) -> int:
+    # numpy would otherwise start a spinning thread per core, for arrays too small to gain from it.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    argv = sys.argv[1:] if argv is None else argv
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    parser = argparse.ArgumentParser(prog="pixelbridge", description="Art-Net, sACN and DDP to LEDs over SPI.")
+    parser.add_argument("--version", action="version", version=f"pixelbridge {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        # Only the chosen command is imported, which keeps the start quick on a small board.
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"bridge.cli.{'import_' if name == 'import' else name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    args = parser.parse_args(argv or ["--help"])
+    try:
+        status: int = args.run(args)
+        sys.stdout.flush()
+    except UserError as error:
+        for problem in error.problems:
+            print(f"error: {problem}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    return status

@@ -1,0 +1,137 @@
+"""A config file to a Config, or to a list of everything that is wrong with it."""
+
+import ipaddress
+import os
+import socket
+from dataclasses import replace
+from pathlib import Path
+
+from bridge.config.model import VIRTUAL, Config, Http, Network, Output
+from bridge.config.outputs import read_output
+from bridge.config.schema import MAX_GAMMAS, MAX_TOTAL_LEDS, MAX_UNIVERSES, FileKeys, HttpKeys, NetworkKeys
+from bridge.files import read_toml
+from bridge.outputs.boards import BOARDS, Board, detect_board, spi_bus
+from bridge.protocols import Protocol
+from bridge.tables import Report, Table, read_table, show
+from bridge.text import nearest, printable
+
+
+def load_config(path: Path, root: Path = Path("/")) -> Config:
+    """`root` is where the device tree is looked for."""
+    table, warnings = read_toml(path)
+    return build_config(table, path, detect_board(root), warnings)
+
+
+def build_config(table: Table, path: Path, detected: Board, warnings: list[str] | None = None) -> Config:
+    report = Report(str(path), warnings=list(warnings or []))
+    keys = read_table(FileKeys(), table, report)
+    board = _board(keys, detected, report)
+    network = _network(keys.network, report.at("[network]"))
+    http = _http(keys.http, report.at("[http]"))
+    if not table.get("output"):
+        report.error("no outputs; add an [[output]] table, or start from `pixelbridge init`")
+    outputs = []
+    for number, own in enumerate(keys.output, 1):
+        place = report.at(f"output {show(own['name']) if 'name' in own else number}")
+        if output := read_output(own, path.parent, board, place):
+            outputs.append(output)
+    _check_clashes(outputs, report)
+    _check_limits(outputs, report)
+    report.raise_problems()
+    notes = tuple(printable(warning, 1000) for warning in dict.fromkeys(report.warnings))
+    return Config(path, keys.name or socket.gethostname(), board, network, http, tuple(outputs), notes)
+
+
+def _board(keys: FileKeys, detected: Board, report: Report) -> Board:
+    board = BOARDS.get(keys.board.lower()) if keys.board else detected
+    if not board:
+        guess = nearest(keys.board or "", BOARDS)
+        remedy = f'did you mean "{guess}"?' if guess else f"use one of {', '.join(BOARDS)}"
+        report.error(f"board = {show(keys.board)} is not known; {remedy}")
+        return detected
+    if keys.spi_parent_hz:
+        return replace(board, clock=replace(board.clock, parents_hz=(keys.spi_parent_hz,)), parent_verified=True)
+    return board
+
+
+def _network(table: Table, report: Report) -> Network:
+    keys = read_table(NetworkKeys(), table, report)
+    ports: dict[Protocol, int] = {"artnet": keys.artnet_port, "sacn": keys.sacn_port, "ddp": keys.ddp_port}
+    if len(set(ports.values())) < len(ports):
+        report.error("two protocols share a port; give each its own")
+    if keys.interface and (not keys.interface.isprintable() or _is_address(keys.interface)):
+        report.error(f'interface = {show(keys.interface)} is not valid; use a name from `ip link`, like "eth0"')
+    if keys.allow == []:
+        report.error("allow = [] would shut out every sender; list some, or remove the key")
+    allow = []
+    for entry in keys.allow or []:
+        try:
+            allow.append(ipaddress.IPv4Network(entry.strip(), strict=False))
+        except ValueError:
+            report.error(f'allow: {show(entry)} is not valid; use "192.168.1.20" or "192.168.1.0/24"')
+    return Network(keys.interface, ports, tuple(allow) or None, keys.sync_universe)
+
+
+def _http(table: Table, report: Report) -> Http:
+    if "token" in table and not (isinstance(table["token"], str) and 0 < len(table["token"].strip()) <= 200):
+        # Not left to read_table, which would print the secret.
+        report.error("token is not valid; use text in quotes, of 1 to 200 characters")
+        table = {key: value for key, value in table.items() if key != "token"}
+    keys = read_table(HttpKeys(), table, report)
+    host, _, port = keys.listen.rpartition(":")
+    host = {"": "0.0.0.0", "localhost": "127.0.0.1"}.get(host.lower(), host.strip("[]"))
+    if not (_is_address(host) and port.isdecimal() and 0 < int(port) < 65536):
+        report.error(f'listen = {show(keys.listen)} is not valid; use an address and port, like "0.0.0.0:9454"')
+        port = "0"
+    return Http(host, int(port), keys.token)
+
+
+def _is_address(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _check_clashes(outputs: list[Output], report: Report) -> None:
+    names = set()
+    buses: dict[object, Output] = {}
+    for output in outputs:
+        if output.name and output.name in names:
+            report.error(f"two outputs have name = {show(output.name)}; rename one")
+        names.add(output.name)
+        if output.device == VIRTUAL:
+            continue
+        device = os.path.realpath(output.device)
+        bus = spi_bus(device)
+        first = buses.setdefault(device if bus is None else bus, output)
+        if first is not output:
+            report.error(
+                f"outputs {show(first.name)} ({first.device}) and {show(output.name)} ({output.device}) are on "
+                "one SPI bus, and LEDs ignore chip select, so both strips would show both; give one a device "
+                "on another bus, or chain the strips as segments of one output"
+            )
+
+
+def _check_limits(outputs: list[Output], report: Report) -> None:
+    leds = sum(output.leds for output in outputs)
+    if leds > MAX_TOTAL_LEDS:
+        report.error(f"{leds:,} LEDs are more than the limit of {MAX_TOTAL_LEDS:,}; use several bridges")
+        return
+    segments = [segment for output in outputs for segment in output.segments]
+    if sum(segment.input_pixels for segment in segments) > MAX_TOTAL_LEDS:
+        report.error(f"the maps span more than the limit of {MAX_TOTAL_LEDS:,} input pixels; lower their entries")
+        return
+    if len({segment.gamma for segment in segments}) > MAX_GAMMAS:
+        report.error(f"more than the limit of {MAX_GAMMAS} different gamma values; let segments share some")
+    universes: set[tuple[Protocol, int]] = set()
+    for segment in segments:
+        for protocol, address in segment.addresses.items():
+            if protocol != "ddp":
+                last = min(segment.locate(protocol, segment.channels - 1)[0], address.universe + MAX_UNIVERSES)
+                universes.update((protocol, number) for number in range(address.universe, last + 1))
+                universes.add((protocol, (address.dimmer or (last,))[0]))
+        if len(universes) > MAX_UNIVERSES:
+            report.error(f"more than the limit of {MAX_UNIVERSES} universes; use DDP, or several bridges")
+            return

@@ -1,0 +1,149 @@
+"""A checked config, with every default filled in."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from ipaddress import IPv4Network
+from pathlib import Path
+from typing import Literal
+
+from bridge.chips.profile import Profile
+from bridge.chips.timing import Timing
+from bridge.outputs.boards import Board
+from bridge.protocols import Protocol
+
+VIRTUAL = "virtual"
+
+
+@dataclass(frozen=True)
+class Address:
+    """Where a segment's channels start. DDP has one long universe, numbered 0."""
+
+    universe: int
+    start: int  # from 0
+    dimmer: tuple[int, int] | None = None  # universe, and channel from 0
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    pixels: int
+    addresses: Mapping[Protocol, Address]
+    universe_size: int
+    input_bits: int
+    input_order: str
+    order: str
+    reverse: bool
+    zigzag: int
+    group: int
+    solid: bool
+    map: tuple[int, ...] | None
+    null_start: int
+    null_end: int
+    brightness: float
+    gamma: float
+    white_balance: Mapping[str, float]
+    white: Literal["extract", "add", "none"]
+
+    @property
+    def leds(self) -> int:
+        return self.null_start + self.pixels + self.null_end
+
+    @property
+    def input_pixels(self) -> int:
+        if self.map:
+            return max(self.map) + 1
+        return 1 if self.solid else math.ceil(self.pixels / self.group)
+
+    @property
+    def channels_per_pixel(self) -> int:
+        return len(self.input_order) * self.input_bits // 8
+
+    @property
+    def channels(self) -> int:
+        return self.input_pixels * self.channels_per_pixel
+
+    def locate(self, protocol: Protocol, index: int) -> tuple[int, int]:
+        """The universe and the place in it, from 0, of the segment's channel `index`."""
+        address = self.addresses[protocol]
+        if protocol == "ddp":
+            return 0, address.start + index
+        further, place = divmod(address.start + index, self.universe_size)
+        return address.universe + further, place
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Settings for a chip's parameter mode."""
+
+    pwm_code: int
+    trims: tuple[int, ...]  # in wire order
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    device: str
+    profile: Profile
+    timing: Timing
+    segments: tuple[Segment, ...]
+    order: str
+    gains: tuple[int, ...]  # in wire order
+    inverter: bool
+    min_frame_bytes: int
+    frame_bytes: int
+    on_loss: Literal["hold", "blackout", "fade"]
+    loss_timeout: float | None
+    fade_seconds: float
+    merge: Literal["htp", "ltp"]
+    max_current_ma: float | None
+    dither: bool
+    fine_dimming: bool
+    parameters: Parameters | None
+
+    @property
+    def leds(self) -> int:
+        return sum(segment.leds for segment in self.segments)
+
+    @property
+    def protocols(self) -> set[Protocol]:
+        return {protocol for segment in self.segments for protocol in segment.addresses}
+
+    @property
+    def latch_seconds(self) -> float:
+        """The pause that a clocked chip needs between frames."""
+        return (getattr(self.profile.wire, "latch_us", None) or 0) / 1e6
+
+    @property
+    def max_fps(self) -> float:
+        return 1 / (self.frame_bytes * 8 / self.timing.actual_hz[0] + self.latch_seconds)
+
+
+@dataclass(frozen=True)
+class Network:
+    interface: str | None
+    ports: Mapping[Protocol, int]
+    allow: tuple[IPv4Network, ...] | None
+    sync_universe: int | None
+
+
+@dataclass(frozen=True)
+class Http:
+    host: str
+    port: int
+    token: str | None
+
+
+@dataclass(frozen=True)
+class Config:
+    path: Path
+    name: str
+    board: Board
+    network: Network
+    http: Http
+    outputs: tuple[Output, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def protocols(self) -> set[Protocol]:
+        return {protocol for output in self.outputs for protocol in output.protocols}

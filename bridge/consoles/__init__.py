@@ -1,0 +1,1 @@
+"""Show files of other programs: xLights in, QLC+ out."""

@@ -1,0 +1,1 @@
+"""What the service tells the world: log, metrics and status page."""

@@ -1,0 +1,1 @@
+"""Sockets, multicast membership and discovery replies."""

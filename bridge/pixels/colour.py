@@ -1,0 +1,91 @@
+"""Channel values to exact light: gamma, white extraction, white balance, brightness and dimmer."""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.config.model import Output, Segment
+from bridge.pixels.layout import Indexes, Layout, channel_of_each_colour, has_dimmer
+from bridge.pixels.power import colour_scales
+from bridge.pixels.quantise import Light
+
+
+class Gather:
+    """Picks each LED's colours out of the channel buffer, as 8- or 16-bit values."""
+
+    def __init__(self, layout: Layout, bits: int) -> None:
+        self._type = "<u2" if bits == 16 else "u1"
+        parts = []
+        for number, segment in enumerate(layout.segments):
+            coarse = channel_of_each_colour(layout, number)
+            # Reading an 8-bit channel as both bytes widens it by 257.
+            fine = coarse + (coarse != layout.zero_at) * (segment.input_bits == 16)
+            parts.append(np.stack([fine, coarse], axis=2).reshape(len(coarse), -1) if bits == 16 else coarse)
+        self._places = np.concatenate(parts)
+
+    def values(self, channels: bytes) -> NDArray[np.uint8 | np.uint16]:
+        return np.frombuffer(channels, np.uint8).take(self._places).view(self._type)
+
+
+class Colour:
+    def __init__(self, output: Output, layout: Layout) -> None:
+        segments = output.segments
+        bits = max(segment.input_bits for segment in segments)
+        self._gather = Gather(layout, bits)
+        self._width = len(output.order)
+        self._segment_of = np.repeat(np.arange(len(segments)), [segment.leds for segment in segments])
+
+        gammas = tuple(sorted({segment.gamma for segment in segments}))
+        self._curves = _curves(gammas, bits)
+        curve_starts = np.array([gammas.index(segment.gamma) << bits for segment in segments])
+        self._curve_starts = curve_starts[self._segment_of, None] if len(gammas) > 1 else None
+        top = 2**output.profile.bits - 1
+        self._scales = np.array([colour_scales(segment) * top for segment in segments])[self._segment_of]
+
+        self._gammas = np.array([segment.gamma for segment in segments])
+        self._undimmed = np.array([not has_dimmer(segment) for segment in segments])
+        self._dimmers = None if self._undimmed.all() else [layout.dimmer_at(n) for n in range(len(segments))]
+
+        whitened = np.flatnonzero(np.array([makes_white(segment) for segment in segments])[self._segment_of])
+        self._rgb_at = self._places(segments, whitened, "RGB")
+        self._white_at = self._places(segments, whitened, output.profile.colours[3:])
+        self._subtract = np.array([segment.white == "extract" for segment in segments])[self._segment_of[whitened]]
+
+    def light(self, channels: bytes) -> Light:
+        values = self._gather.values(channels)
+        light = self._curves.take(values if self._curve_starts is None else values + self._curve_starts)  # 0..1
+        if self._white_at.size:
+            self._make_white(light.reshape(-1))
+        light *= self._scales  # 0..the chip's highest code
+        if self._dimmers:
+            dimmers = (np.frombuffer(channels, np.uint8).take(self._dimmers) / 255) ** self._gammas
+            light *= np.where(self._undimmed, 1.0, dimmers).take(self._segment_of)[:, None]
+        return light
+
+    def _make_white(self, light: Light) -> None:
+        rgb = light.take(self._rgb_at)
+        white = rgb.min(axis=0)
+        light[self._rgb_at] = rgb - white * self._subtract
+        light[self._white_at] = white / len(self._white_at)
+
+    def _places(self, segments: tuple[Segment, ...], leds: Indexes, letters: str) -> Indexes:
+        """Flat indexes into the light array: one row per letter, one column per LED."""
+        columns = np.array([[segment.order.index(letter) for letter in letters] for segment in segments], np.intp)
+        places: Indexes = leds * self._width + columns[self._segment_of[leds]].T
+        return np.ascontiguousarray(places)
+
+
+def makes_white(segment: Segment) -> bool:
+    return segment.white != "none" and "W" in segment.order and set(segment.input_order) == set("RGB")
+
+
+def changes_values(segment: Segment) -> bool:
+    scaled = bool((colour_scales(segment) != 1).any())
+    return scaled or segment.gamma != 1 or makes_white(segment) or has_dimmer(segment)
+
+
+@functools.lru_cache(maxsize=8)
+def _curves(gammas: tuple[float, ...], bits: int) -> Light:
+    ramp = np.linspace(0, 1, 2**bits)
+    return np.concatenate([ramp**gamma for gamma in gammas])

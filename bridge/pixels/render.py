@@ -1,0 +1,65 @@
+"""A frame of channels to the codes of every LED, within the current budget."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.config.model import Output
+from bridge.pixels.colour import Colour, Gather, changes_values
+from bridge.pixels.layout import Frame, Layout
+from bridge.pixels.power import full_colour_ma, idle_ma, worst_case_ma
+from bridge.pixels.quantise import Dither, FineDimming, Levelled, Light
+
+
+class Rendered(NamedTuple):
+    codes: NDArray[np.unsignedinteger[Any]]  # one row per LED, colours in wire order
+    levels: NDArray[np.uint8] | None = None  # per LED, with fine dimming
+    shares: Light | None = None  # what those levels do to each LED's current
+    limiter: float = 1.0
+    dithering: bool = False  # the same frame should be rendered again
+
+
+class Renderer:
+    def __init__(self, output: Output) -> None:
+        self.layout = Layout(output)
+        self.dither = Dither(output) if output.dither else None
+        bits = output.profile.bits
+        self._type = np.uint8 if bits <= 8 else np.uint16
+        self._colour = Colour(output, self.layout)
+        self._idle_ma = idle_ma(output)
+        self._ma_per_code = full_colour_ma(output) / (2**bits - 1)
+        self._weights = np.tile(self._ma_per_code, output.leds)
+        self._fine = FineDimming(output) if output.fine_dimming and self._ma_per_code.any() else None
+        budget = output.max_current_ma
+        # Fine dimming rounds on other steps than the worst case assumes, so it is always watched.
+        self._budget_ma = budget if budget and (self._fine or budget < worst_case_ma(output)) else None
+        untouched = not (self._budget_ma or self._fine) and not any(
+            changes_values(segment) or segment.input_bits > bits for segment in output.segments
+        )
+        self._direct = Gather(self.layout, bits) if untouched and bits in (8, 16) else None
+
+    def render(self, frame: Frame) -> Rendered:
+        if self._direct and frame.level == 1:
+            return Rendered(self._direct.values(frame.channels))
+        light = self._colour.light(frame.channels)
+        if frame.level != 1:
+            light *= frame.level
+        factor = 1.0
+        if self._budget_ma and (wanted := self._draw(light)) > (allowed := self._budget_ma - self._idle_ma):
+            factor = allowed / wanted * (1 - 1e-9)
+            light *= factor
+        light, levels, shares = self._level(light)
+        codes, dithering = self.dither.quantise(light) if self.dither else (np.rint(light), False)
+        if self._budget_ma and (factor < 1 or self._idle_ma + self._draw(codes, shares) > self._budget_ma):
+            codes, dithering = light, False  # the cast rounds down, which cannot pass the budget
+        return Rendered(codes.astype(self._type), levels, shares, factor, dithering)
+
+    def current_ma(self, rendered: Rendered) -> float:
+        return self._idle_ma + self._draw(rendered.codes.astype(np.float64), rendered.shares)
+
+    def _level(self, light: Light) -> Levelled | tuple[Light, None, None]:
+        return self._fine.level(light) if self._fine else (light, None, None)
+
+    def _draw(self, light: Light, shares: Light | None = None) -> float:
+        return float((light if shares is None else light * shares).reshape(-1) @ self._weights)
