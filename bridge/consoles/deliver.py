@@ -1,0 +1,21 @@
+"""Hands a generated file to the user."""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+from bridge.files import write_new
+from bridge.text import printable
+
+
+def deliver(text: str, path: Path | None, warnings: Iterable[str]) -> None:
+    """To a new file, or to standard output. Both are UTF-8, whatever the terminal's encoding."""
+    if path:
+        write_new(path, text)
+    else:
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+    for warning in warnings:
+        print(f"warning: {printable(warning, 1000)}", file=sys.stderr)
+    if path:
+        print(f"wrote {printable(str(path), 1000)}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""An xLights show to a config: document, then controllers and models, channels, ports, segments and convert."""

@@ -1,0 +1,167 @@
+"""xlights_networks.xml: the controllers, and the absolute channels that each one is sent.
+
+Absolute channels are not stored. They count from 0 here, through every output in file order,
+including inactive, serial and null ones.
+"""
+
+import unicodedata
+from bisect import bisect_right
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bridge.consoles.xlights.document import Element, Fields
+from bridge.errors import UserError
+from bridge.protocols import TITLES, Protocol
+from bridge.tables import Report, show
+from bridge.text import counted, nearest, printable
+
+MAX_BLOCKS = 100_000
+
+_PROTOCOLS: dict[str, Protocol] = {"e131": "sacn", "artnet": "artnet", "ddp": "ddp"}
+
+
+class Block(NamedTuple):
+    """One universe, or all the channels of a DDP controller."""
+
+    first: int
+    size: int
+    universe: int
+    address: str
+    ddp_offset: int
+    enabled: bool
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.size
+
+
+@dataclass
+class Controller:
+    name: str
+    kind: str  # xLights' name for the protocol
+    address: str
+    active: bool = True
+    brightness: float | None = None  # in percent; with gamma, for models that set none
+    gamma: float | None = None
+    blocks: list[Block] = field(default_factory=list)
+
+    @property
+    def protocol(self) -> Protocol | None:
+        return _PROTOCOLS.get(self.kind.lower())
+
+    def blocks_within(self, first: int, stop: int) -> list[Block]:
+        low = bisect_right(self.blocks, first, key=lambda block: block.stop)
+        return self.blocks[low : bisect_right(self.blocks, stop - 1, key=lambda block: block.first)]
+
+    def __str__(self) -> str:
+        kind = TITLES[self.protocol] if self.protocol else printable(self.kind, 40) or "no protocol"
+        facts = [kind, self.address, counted(sum(block.size for block in self.blocks), "channel")]
+        return f"{show(self.name)} ({', '.join(filter(None, facts))}{'' if self.active else ', inactive'})"
+
+
+@dataclass
+class Networks:
+    controllers: list[Controller] = field(default_factory=list)
+    named: dict[str, int] = field(default_factory=dict)  # the first channel, by controller name
+    numbered: list[int] = field(default_factory=list)  # the first channel of each output of an old file
+    universes: dict[tuple[str, int], int] = field(default_factory=dict)  # by address or "", and universe
+    sync_universe: int = 0
+    channels: int = 0
+    blocks: int = 0
+
+
+def read_networks(root: Element, report: Report) -> Networks:
+    networks = Networks()
+    old: dict[tuple[str, str], Controller] = {}
+    for element in root.children:
+        fields = Fields(element, report)
+        if element.tag == "e131sync":
+            networks.sync_universe = fields.whole("universe", low=-1)
+        elif element.tag == "Controller":
+            _add_controller(networks, fields)
+        elif element.tag == "network":
+            _add_old_output(networks, fields, old)
+    report.raise_problems()
+    seen: Counter[str] = Counter()
+    for controller in networks.controllers:
+        seen[controller.name] += 1
+        if seen[controller.name] > 1:
+            controller.name += f" ({seen[controller.name]})"
+    return networks
+
+
+def _add_controller(networks: Networks, fields: Fields) -> None:
+    outputs = [Fields(child, fields.report) for child in fields.element.all("network")]
+    kind = (outputs[0].text("NetworkType") if outputs else "") or fields.text("Protocol", "Type")
+    controller = Controller(fields.text("Name", "IP") or "unnamed", kind, fields.text("IP"))
+    controller.active = fields.text("ActiveState", "Active") not in ("Inactive", "0")
+    if fields.switch("FullxLightsControl"):
+        controller.brightness = fields.decimal("DefaultBrightnessUnderFullControl")
+        controller.gamma = fields.decimal("DefaultGammaUnderFullControl")
+    networks.controllers.append(controller)
+    networks.named.setdefault(controller.name, networks.channels)
+    for output in outputs:
+        _add_blocks(networks, controller, output)
+
+
+def _add_old_output(networks: Networks, fields: Fields, old: dict[tuple[str, str], Controller]) -> None:
+    """Old files list outputs without controllers. Those that go to one address are one controller."""
+    kind, address, description = fields.text("NetworkType"), fields.text("ComPort"), fields.text("Description")
+    controller = old.get((kind, address))
+    if controller and address in ("", "MULTICAST"):
+        follows = controller.blocks and controller.blocks[-1].universe + 1 == fields.whole("BaudRate")
+        controller = controller if follows else None
+    if not controller:
+        controller = old[kind, address] = Controller(description or address or kind or "unnamed", kind, address)
+        networks.controllers.append(controller)
+    networks.numbered.append(networks.channels)
+    if description:
+        networks.named.setdefault(description, networks.channels)
+    _add_blocks(networks, controller, fields)
+
+
+def _add_blocks(networks: Networks, controller: Controller, fields: Fields) -> None:
+    size, count = fields.whole("MaxChannels"), max(fields.whole("NumUniverses"), 1)
+    universe = fields.whole("BaudRate", low=-1) if fields.text("BaudRate") != "n/a" else -1
+    networks.blocks += count
+    if networks.blocks > MAX_BLOCKS:
+        raise UserError(f"{fields.report.place}: more than the limit of {MAX_BLOCKS:,} universes; check NumUniverses")
+    address = fields.text("ComPort") or controller.address
+    keeps_numbers, enabled = fields.switch("KeepChannelNumbers"), fields.text("Enabled") != "No"
+    for number in range(universe, universe + count):
+        first = networks.channels
+        if size:
+            controller.blocks.append(Block(first, size, number, address, first * keeps_numbers, enabled))
+        networks.universes.setdefault(("", number), first)
+        networks.universes.setdefault((address.lower(), number), first)
+        networks.channels += size
+
+
+def choose_controller(controllers: list[Controller], wanted: str | None, origin: str) -> Controller:
+    """`wanted` is a name or an address."""
+    if not controllers:
+        raise UserError(
+            f"{origin}: the show has no controller, so xLights sends nothing; "
+            "add an Ethernet controller for the bridge on xLights' Controllers tab, and save"
+        )
+    matches = controllers if wanted is None else _matches(controllers, unicodedata.normalize("NFC", wanted.strip()))
+    listing = [f"  {controller}" for controller in controllers]
+    remedy = "make it an Ethernet controller with DDP, E131 or ArtNet on xLights' Controllers tab, and save"
+    if len(matches) == 1 and matches[0].protocol:
+        return matches[0]
+    if len(matches) == 1:
+        raise UserError(f"{origin}: controller {matches[0]} does not use Art-Net, sACN or DDP; {remedy}")
+    if not any(controller.protocol for controller in controllers):
+        raise UserError(f"{origin}: no controller uses Art-Net, sACN or DDP; pick one and {remedy}", *listing)
+    if matches:
+        raise UserError(f"{origin}: the show has several controllers; choose one with --controller NAME:", *listing)
+    names = {controller.name.lower(): controller.name for controller in controllers[:1000]}
+    guess = nearest(wanted or "", names)
+    suggestion = f"did you mean {show(names[guess])}? " if guess else ""
+    raise UserError(f"{origin}: no controller {show(wanted)}; {suggestion}the show has these:", *listing)
+
+
+def _matches(controllers: list[Controller], wanted: str) -> list[Controller]:
+    exact = [controller for controller in controllers if controller.name == wanted]
+    return exact or [c for c in controllers if wanted.casefold() in (c.name.casefold(), c.address.casefold())]

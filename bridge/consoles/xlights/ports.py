@@ -1,0 +1,114 @@
+"""Which strings hang on which port of one controller, and in what order."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from bridge.consoles.xlights.channels import Placement
+from bridge.consoles.xlights.controllers import Controller, Networks
+from bridge.consoles.xlights.models import Model, Port
+from bridge.tables import show
+from bridge.text import counted
+
+
+class Run(NamedTuple):
+    """Consecutive channels of one model on one port."""
+
+    model: Model
+    channels: range
+    string: int | None  # from 1, where the model is on several ports
+    leads: bool = True  # whether the model's null pixels come before it
+    ends: bool = True  # and after it
+
+    @property
+    def nodes(self) -> int:
+        return len(self.channels) // self.model.width
+
+
+def own_models(placed: dict[Model, Placement], controller: Controller, networks: Networks) -> list[Model]:
+    """The models that are on the controller, or may be meant to."""
+    others = {other.name for other in networks.controllers if other is not controller}
+    own = []
+    for model, place in placed.items():
+        if place.first is None:
+            belongs = model.controller not in others
+        else:
+            channels = place.strings or [range(place.first, place.first + 1)]
+            belongs = model.controller == controller.name or any(_is_sent(c, controller) for c in channels)
+            # A model beyond the last channel is sent nowhere, and would go missing without a word.
+            belongs = belongs or (place.first >= networks.channels and model.controller not in others)
+        if belongs:
+            own.append(model)
+    return own
+
+
+def lay_out(models: list[Model], placed: dict[Model, Placement], controller: Controller) -> dict[Port, list[Run]]:
+    """Each model that is left out gets a warning in its report."""
+    ports: dict[Port, list[Run]] = defaultdict(list)
+    for model in models:
+        if reason := _reason_to_leave_out(model, placed[model], controller):
+            model.report.warn(f"left out: {reason}")
+            if placed[model].fault and model.connection.port.number and model.controller == controller.name:
+                model.report.warn(f"without it, any models after it on {model.connection.port} light too early")
+            continue
+        for port, run in _runs(model, placed[model], controller):
+            ports[port].append(run)
+    if len(ports) > 1:
+        for run in ports.pop(Port(0), []):
+            run.model.report.warn("left out: it has no port; set one under Controller Connection in xLights")
+    return {port: _in_order(ports[port], port) for port in sorted(ports)}
+
+
+def _is_sent(channels: range, controller: Controller) -> bool:
+    return bool(channels and controller.blocks_within(channels.start, channels.stop))
+
+
+def _reason_to_leave_out(model: Model, place: Placement, controller: Controller) -> str:
+    if place.fault:
+        return place.fault
+    if not any(_is_sent(string, controller) for string in place.strings):
+        return (
+            f"xLights does not send its channels, from {(place.first or 0) + 1}, to this controller; "
+            "correct its start channel or the controller's size"
+        )
+    if not model.connection.drives_pixels:
+        return f"its connection is {show(model.connection.protocol)}, and the bridge drives only pixel strings"
+    if not model.connection.port.number and (model.dumb or not model.order):
+        return f"it is {show(model.kind)} with no port, and the bridge drives only pixel strings"
+    return ""
+
+
+def _runs(model: Model, place: Placement, controller: Controller) -> list[tuple[Port, Run]]:
+    connection = model.connection
+    one_port = len(place.strings) == 1 or not connection.port.number or (model.shape and model.shape.one_port)
+    if one_port:
+        joined: list[range] = []
+        for string in filter(None, place.strings):
+            touching = joined and joined[-1].stop == string.start
+            joined.append(range(joined.pop().start if touching else string.start, string.stop))
+        joined.sort(key=lambda channels: channels.start)
+        return [(connection.port_of(0), Run(model, c, None, c is joined[0], c is joined[-1])) for c in joined]
+    sent = [number for number, string in enumerate(place.strings) if _is_sent(string, controller)]
+    if missing := len(place.strings) - len(sent):
+        model.report.warn(f"left out: {counted(missing, 'string')} that xLights does not send to this controller")
+    return [(connection.port_of(number), Run(model, place.strings[number], number + 1)) for number in sent]
+
+
+def _in_order(runs: list[Run], port: Port) -> list[Run]:
+    """By channel, as xLights uploads them. Of two that overlap, it too keeps the first or longer."""
+    kept: list[Run] = []
+    for run in sorted(runs, key=lambda run: (run.channels.start, -len(run.channels), run.model.shadow)):
+        last = kept[-1] if kept else None
+        gap = run.channels.start - last.channels.stop if last else 0
+        if last and gap < 0:
+            run.model.report.warn(
+                f"left out: it shares channels with {show(last.model.name)} on {port}; "
+                "if it has LEDs of its own, give it other channels or another port in xLights"
+            )
+            continue
+        if last and gap:
+            run.model.report.warn(
+                f"it follows {show(last.model.name)} after a gap of {counted(gap, 'channel')}, which is taken "
+                "to have no LEDs; if it has some, add null_start"
+            )
+        kept.append(run)
+    return kept
