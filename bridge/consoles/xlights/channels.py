@@ -75,7 +75,7 @@ def _place(model: Model, networks: Networks, named: dict[str, Placement]) -> Pla
         try:
             starts.append(_resolve(text, model, starts, networks, named))
         except _UnresolvedError as error:
-            return Placement([], fault=f"its start channel {show(text[:100])} {error}; correct it in xLights")
+            return Placement([], fault=f"its start channel {show(text)} {error}; correct it in xLights")
     if not model.shape:
         return Placement([], starts[0], fault=f"the kind {show(model.kind)} is not known; add its segment by hand")
     strings = _strings(model.shape, starts, model.width)

@@ -110,7 +110,7 @@ def _add_old_output(networks: Networks, fields: Fields, old: dict[tuple[str, str
     kind, address, description = fields.text("NetworkType"), fields.text("ComPort"), fields.text("Description")
     controller = old.get((kind, address))
     if controller and address in ("", "MULTICAST"):
-        follows = controller.blocks and controller.blocks[-1].universe + 1 == fields.whole("BaudRate")
+        follows = controller.blocks and controller.blocks[-1].universe + 1 == _universe(fields)
         controller = controller if follows else None
     if not controller:
         controller = old[kind, address] = Controller(description or address or kind or "unnamed", kind, address)
@@ -123,7 +123,7 @@ def _add_old_output(networks: Networks, fields: Fields, old: dict[tuple[str, str
 
 def _add_blocks(networks: Networks, controller: Controller, fields: Fields) -> None:
     size, count = fields.whole("MaxChannels"), max(fields.whole("NumUniverses"), 1)
-    universe = fields.whole("BaudRate", low=-1) if fields.text("BaudRate") != "n/a" else -1
+    universe = _universe(fields)
     networks.blocks += count
     if networks.blocks > MAX_BLOCKS:
         raise UserError(f"{fields.report.place}: more than the limit of {MAX_BLOCKS:,} universes; check NumUniverses")
@@ -136,6 +136,12 @@ def _add_blocks(networks: Networks, controller: Controller, fields: Fields) -> N
         networks.universes.setdefault(("", number), first)
         networks.universes.setdefault((address.lower(), number), first)
         networks.channels += size
+
+
+def _universe(fields: Fields) -> int:
+    """The attribute is shared with serial outputs, where it need not be a number."""
+    numbered = fields.text("NetworkType").lower() in _PROTOCOLS or fields.text("BaudRate").isdecimal()
+    return fields.whole("BaudRate", low=-1) if numbered else -1
 
 
 def choose_controller(controllers: list[Controller], wanted: str | None, origin: str) -> Controller:

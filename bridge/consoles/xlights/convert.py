@@ -10,7 +10,7 @@ from bridge.consoles.xlights.channels import place_models
 from bridge.consoles.xlights.chips import Catalogue, Chip, choose_chip
 from bridge.consoles.xlights.config_text import config_text
 from bridge.consoles.xlights.controllers import Controller, Networks
-from bridge.consoles.xlights.models import Model, Port
+from bridge.consoles.xlights.models import NO_CONTROLLER, Model, Port
 from bridge.consoles.xlights.ports import Run, lay_out, own_models
 from bridge.consoles.xlights.segments import config_name, count_leds, port_segments
 from bridge.errors import UserError
@@ -38,7 +38,8 @@ def convert(
 ) -> Imported:
     placed = place_models(models, networks)
     own = own_models(placed, controller, networks)
-    if problems := [f"{origin}: {problem}" for model in own for problem in model.report.problems]:
+    in_use = [model for model in own if model.controller != NO_CONTROLLER]
+    if problems := [f"{origin}: {problem}" for model in in_use for problem in model.report.problems]:
         raise UserError(*dict.fromkeys(problems))
     ports = lay_out(own, placed, controller)
     report = Report(f"controller {show(controller.name)}")

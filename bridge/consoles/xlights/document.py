@@ -16,6 +16,8 @@ MAX_TAGS = 500_000
 MAX_ATTRIBUTES = 2_000_000
 MAX_NUMBER = 2**31 - 1
 
+_MAX_TEXT = 500
+_SAVE_AGAIN = "save the show again in xLights, or take the file from the show's Backup folder"
 _WANTED = {"Controller", "network", "e131sync", "models", "model", "ControllerConnection"}
 _DECLARATION = re.compile(r"\s*+<\?xml\s[^>]{0,200}>")
 _WHOLE = re.compile(r"[-+]?[0-9]{1,100}")
@@ -41,7 +43,10 @@ class Fields:
     report: Report
 
     def text(self, *names: str) -> str:
-        return self._first(names)[1]
+        return self._first(names)[1][:_MAX_TEXT]
+
+    def long_text(self, name: str) -> str:
+        return self._first((name,))[1]
 
     def whole(self, *names: str, default: int = 0, low: int = 0) -> int:
         name, text = self._first(names)
@@ -67,7 +72,7 @@ class Fields:
         return text.lower() in ("1", "true")
 
     def refuse(self, name: str, remedy: str) -> None:
-        self.report.error(f"{name}={show(self.text(name)[:100])} on line {self.element.line} is not valid; {remedy}")
+        self.report.error(f"{name}={show(self.text(name))} on line {self.element.line} is not valid; {remedy}")
 
     def _first(self, names: tuple[str, ...]) -> tuple[str, str]:
         for name in names:
@@ -101,6 +106,8 @@ class _Builder:
 
 
 def parse_document(content: str, origin: str, root_tag: str) -> Element:
+    if not content.strip():
+        raise UserError(f"{origin}: the file is empty; {_SAVE_AGAIN}")
     if content.count("<") > MAX_TAGS or content.count("=") > MAX_ATTRIBUTES:
         raise UserError(
             f"{origin}: more than the limit of {MAX_TAGS:,} tags or {MAX_ATTRIBUTES:,} attributes; "
@@ -119,8 +126,7 @@ def parse_document(content: str, origin: str, root_tag: str) -> Element:
         ) from None
     except ParseError as error:
         raise UserError(
-            f"{origin}: line {error.position[0]}: not valid XML ({ErrorString(error.code)}); "
-            "save the show again in xLights, or take the file from the show's Backup folder"
+            f"{origin}: line {error.position[0]}: not valid XML ({ErrorString(error.code)}); {_SAVE_AGAIN}"
         ) from None
     except UnicodeError:
         raise UserError(f"{origin}: holds broken characters; save it again as UTF-8") from None

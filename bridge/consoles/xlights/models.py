@@ -87,8 +87,8 @@ def read_models(root: Element, origin: str) -> list[Model]:
     models = []
     strings = 0
     for element in elements:
-        name = element.attributes.get("name", "").strip()
-        model = _model(name, Fields(element, Report(f"model {show(name[:100])}")))
+        name = Fields(element, Report(origin)).text("name")
+        model = _model(name, Fields(element, Report(f"model {show(name)}")))
         strings += len(model.shape.strings) if model.shape else 0
         if strings > MAX_TOTAL_STRINGS:
             raise UserError(f"{origin}: more than the limit of {MAX_TOTAL_STRINGS:,} strings; check the models' sizes")

@@ -6,7 +6,7 @@ starting corner and strand zigzag are in the data already.
 
 import re
 from collections.abc import Callable
-from itertools import accumulate, islice, pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from bridge.consoles.xlights.document import Fields
@@ -15,8 +15,7 @@ MAX_NODES = 10_000_000  # per model; the largest are video screens
 MAX_STRINGS = 10_000  # per model
 
 _MAX_CUSTOM_CELLS = 1_000_000
-_GRID_NODE = re.compile(r"(?<![-0-9])[0-9]{1,18}")
-_COMPRESSED_NODE = re.compile(r"(?<![^;])[0-9]{1,18}")
+_GRID_SEPARATORS = str.maketrans(",;|", "   ")
 _DROPS = re.compile(r"\s*-?[0-9]{1,6}(\s*,\s*-?[0-9]{1,6}){0,999}[\s,]*")
 
 
@@ -126,7 +125,7 @@ def _multi_point(fields: Fields, dumb: bool) -> Shape:
 def _poly_line(fields: Fields, dumb: bool) -> Shape:
     if dumb:
         return Shape([range(1)])
-    pattern = fields.text("DropPattern") or "1"
+    pattern = fields.long_text("DropPattern") or "1"
     if not _DROPS.fullmatch(pattern):
         fields.refuse("DropPattern", "use up to 1,000 whole numbers with commas between them")
         return Shape([])
@@ -143,15 +142,29 @@ def _poly_line(fields: Fields, dumb: bool) -> Shape:
 
 
 def _custom(fields: Fields, dumb: bool) -> Shape:
-    compressed = fields.text("CustomModelCompressed")
-    cells = _COMPRESSED_NODE.finditer(compressed) if compressed else _GRID_NODE.finditer(fields.text("CustomModel"))
-    numbers = {int(cell[0]) for cell in islice(cells, _MAX_CUSTOM_CELLS)} - {0}
-    if next(cells, None):
-        fields.report.error(f"more than the limit of {_MAX_CUSTOM_CELLS:,} filled cells; check the model's size")
+    numbers = _custom_nodes(fields)
     # Old files keep start nodes where individual start channels go.
     names = ("NodeStart",) if fields.switch("Advanced") else ("NodeStart", "String")
     shape = _divided(fields, max(numbers, default=0), fields.whole("CustomStrings"), *names)
     return shape._replace(contiguous=True, first_node=min(numbers, default=1) - 1)
+
+
+def _custom_nodes(fields: Fields) -> set[int]:
+    """The compressed form lists node,row,column; the older one is the whole grid."""
+    if compressed := fields.long_text("CustomModelCompressed"):
+        name, cells = "CustomModelCompressed", compressed.split(";", _MAX_CUSTOM_CELLS)
+    else:
+        grid = fields.long_text("CustomModel").translate(_GRID_SEPARATORS)
+        name, cells = "CustomModel", grid.split(None, _MAX_CUSTOM_CELLS)
+    if len(cells) > _MAX_CUSTOM_CELLS:
+        fields.report.error(f"more than the limit of {_MAX_CUSTOM_CELLS:,} filled cells; check the model's size")
+        return set()
+    try:
+        nodes = {int(cell.partition(",")[0][:18] or 0) for cell in set(cells)}
+    except ValueError:
+        fields.refuse(name, "a cell holds something other than a node number; correct the model's grid in xLights")
+        return set()
+    return {node for node in nodes if node > 0}
 
 
 def _one_node(fields: Fields, dumb: bool) -> Shape:
