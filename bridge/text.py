@@ -32,3 +32,13 @@ def number_ranges(numbers: Iterable[int], limit: int = 8) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def until_nul(field: bytes) -> str:
+    """The text of a packet's fixed-width field."""
+    return field.partition(b"\0")[0].decode(errors="replace")
+
+
+def fixed_width(text: str, size: int) -> bytes:
+    """Text for a packet's field: cut between characters, and always ending in a NUL."""
+    return text.encode(errors="replace")[: size - 1].decode(errors="ignore").encode().ljust(size, b"\0")

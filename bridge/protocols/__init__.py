@@ -27,6 +27,7 @@ class Drop(StrEnum):
     TOO_MANY_SOURCES = "too_many_sources"
     OUTPUT_BUSY = "output_busy"
     NOT_ALLOWED = "not_allowed"
+    NOT_NEARBY = "not_nearby"
     REFUSED = "refused"
     RATE_LIMITED = "rate_limited"
     INTERNAL_ERROR = "internal_error"
