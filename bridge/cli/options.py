@@ -1,8 +1,11 @@
-"""Argument types that several commands share."""
+"""Argument handling that several commands share."""
 
 import argparse
+import socket
 from collections.abc import Callable
 from typing import TypeVar
+
+from bridge.errors import UserError
 
 Number = TypeVar("Number", int, float)
 
@@ -21,3 +24,10 @@ def between(low: Number, high: Number) -> Callable[[str], Number]:
         return number
 
     return parse
+
+
+def resolve(host: str) -> str:
+    try:
+        return socket.gethostbyname(host)
+    except (OSError, UnicodeError):
+        raise UserError(f'cannot find the host "{host}"; check its name, or give its IPv4 address') from None

@@ -8,6 +8,14 @@ from numpy.typing import NDArray
 Rgb = tuple[int, int, int]
 Pixels = NDArray[np.uint8]
 
+COLOUR_NAMES: dict[str, Rgb] = {
+    "red": (255, 0, 0),
+    "green": (0, 255, 0),
+    "blue": (0, 0, 255),
+    "white": (255, 255, 255),
+    "black": (0, 0, 0),
+}
+
 _CHASE_PIXELS_PER_SECOND = 20
 _CHASE_TAIL = 6
 _RAINBOW_SECONDS = 4

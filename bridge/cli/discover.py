@@ -1,0 +1,117 @@
+"""pixelbridge discover: lists the Art-Net and DDP nodes that answer."""
+
+import argparse
+import asyncio
+import contextlib
+import json
+import socket
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import asyncio_dgram
+
+from bridge.cli.options import between, resolve
+from bridge.net.interfaces import list_interfaces
+from bridge.protocols import PORTS, TITLES, DropError, Protocol, artnet, ddp
+from bridge.text import number_ranges, printable
+
+MAX_NODES = 1000
+
+
+@dataclass
+class Node:
+    protocol: Protocol
+    address: str
+    name: str
+    description: str
+    universes: set[int] = field(default_factory=set)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("hosts", nargs="*", metavar="HOST", help="whom to ask; default: broadcast on every network")
+    parser.add_argument("--seconds", type=between(0.1, 60.0), default=3.0, help="how long to listen; default: 3")
+    parser.add_argument("--artnet-port", type=between(1, 65535), default=PORTS["artnet"])
+    parser.add_argument("--ddp-port", type=between(1, 65535), default=PORTS["ddp"])
+    parser.add_argument("--json", action="store_true", help="print the nodes as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    hosts = [resolve(host) for host in args.hosts] or _broadcast_addresses()
+    nodes = asyncio.run(_discover(hosts, args))
+    nodes.sort(key=lambda node: (socket.inet_aton(node.address), node.protocol))
+    if args.json:
+        print(json.dumps([vars(node) | {"universes": sorted(node.universes)} for node in nodes], indent=2))
+        return 0
+    for node in nodes:
+        universes = f"; universes {number_ranges(node.universes)}" if node.universes else ""
+        name = f"{printable(node.name, 64):<18} {printable(node.description, 80)}"
+        print(f"{node.address:<16}{TITLES[node.protocol]:<9}{name}{universes}")
+    if not nodes:
+        print(f"No node answered on {', '.join(hosts) or 'any network'}. Check the cable, subnet and firewall.")
+    return 0
+
+
+def _broadcast_addresses() -> list[str]:
+    addresses = [address for each in list_interfaces() if each.up for address in each.addresses]
+    return sorted({str(a.ip if a.is_loopback else a.network.broadcast_address) for a in addresses})
+
+
+async def _discover(hosts: list[str], args: argparse.Namespace) -> list[Node]:
+    nodes: dict[tuple[str, str], Node] = {}
+
+    def add(node: Node) -> None:
+        key = node.protocol, node.address
+        if key in nodes or len(nodes) < MAX_NODES:
+            nodes.setdefault(key, node).universes.update(node.universes)
+
+    def on_artnet(data: bytes, sender: str) -> None:
+        node, universes = artnet.parse_poll_reply(data)
+        add(Node("artnet", sender, node.short_name, node.long_name, set(universes)))
+
+    def on_ddp(data: bytes, sender: str) -> None:
+        if isinstance(status := ddp.parse_reply(data).get("status"), dict):
+            add(Node("ddp", sender, str(status.get("mod", "")), f"{status.get('man', '')} {status.get('ver', '')}"))
+
+    await asyncio.gather(
+        _ask(_open_artnet(args.artnet_port), artnet.build_poll(), hosts, args.artnet_port, args.seconds, on_artnet),
+        _ask(_open(0), ddp.build_query(ddp.STATUS), hosts, args.ddp_port, args.seconds, on_ddp),
+    )
+    return list(nodes.values())
+
+
+def _open(port: int) -> socket.socket:
+    with contextlib.ExitStack() as cleanup:
+        udp = cleanup.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**20)
+        udp.bind(("0.0.0.0", port))
+        cleanup.pop_all()
+    return udp
+
+
+def _open_artnet(port: int) -> socket.socket:
+    if port == PORTS["artnet"]:
+        try:
+            return _open(port)
+        except OSError:
+            print(f"note: port {port} is in use here, so only some Art-Net nodes can answer", file=sys.stderr)
+    return _open(0)
+
+
+async def _ask(
+    udp: socket.socket, question: bytes, hosts: list[str], port: int, seconds: float, hear: Callable[[bytes, str], None]
+) -> None:
+    stream = await asyncio_dgram.from_socket(udp)
+    try:
+        for host in hosts:
+            with contextlib.suppress(OSError):  # one unreachable network must not hide the others
+                await stream.send(question, (host, port))
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while True:
+                    with contextlib.suppress(DropError, ConnectionError):
+                        data, sender = await stream.recv()
+                        hear(data, sender[0])
+    finally:
+        stream.close()

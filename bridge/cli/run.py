@@ -1,0 +1,34 @@
+"""pixelbridge run: the service."""
+
+import argparse
+import contextlib
+import gc
+import resource
+import signal
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+
+
+def run(args: argparse.Namespace) -> int:
+    # Before the slow imports: a reload that comes this early must not end the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    import uvloop
+
+    from bridge.config.load import load_config
+    from bridge.monitor.log import logging_to_stderr
+    from bridge.service import serve
+
+    config = load_config(args.config)
+    # Every 20 multicast groups take a socket per interface.
+    with contextlib.suppress(ValueError, OSError):
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
+    # A full collection would otherwise walk every imported module, and hold a frame up for tens of milliseconds.
+    gc.freeze()
+    with logging_to_stderr():
+        uvloop.run(serve(config))
+    return 0

@@ -1,0 +1,135 @@
+"""Prometheus metrics, read from the service's plain counters at scrape time. docs/monitoring.md lists them."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from prometheus_client import ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from bridge import __version__
+from bridge.engine.sources import contenders
+from bridge.engine.strays import RECENT_SECONDS
+from bridge.engine.universe import Universe
+from bridge.monitor.state import State
+from bridge.outputs.writer import LATENCY_BUCKETS, Writer
+from bridge.protocols import PROTOCOLS
+
+_UNIVERSES_AT_ONCE = 32
+_THERMAL_ZONE = Path("/sys/class/thermal/thermal_zone0/temp")
+
+Rows = Iterable[tuple[Sequence[str], float]]
+
+
+class _Fixed(Collector):
+    def __init__(self, family: Metric) -> None:
+        self._family = family
+
+    def collect(self) -> Iterable[Metric]:
+        return [self._family]
+
+
+def read_machine() -> list[Metric]:
+    """The metrics that come from files. Blocks."""
+    families = list(ProcessCollector(registry=None).collect())
+    try:
+        celsius = int(_THERMAL_ZONE.read_text()) / 1000
+    except (OSError, ValueError):
+        celsius = float("nan")
+    return [*families, _family("board_temperature_celsius", "NaN without a sensor.", [], [([], celsius)])]
+
+
+def exposition(state: State, machine: list[Metric], now: float) -> Iterator[bytes]:
+    """The text format in small pieces, so that the caller can let packets through in between."""
+    previous = None
+    for family in itertools.chain(_service(state), _outputs(state, now), _universes(state, now), machine):
+        text = generate_latest(_Fixed(family))
+        # A family that comes in several pieces has its two header lines only once.
+        yield text.split(b"\n", 2)[2] if family.name == previous else text
+        previous = family.name
+
+
+def _family(name: str, documentation: str, labels: list[str], rows: Rows) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"pixelbridge_{name}", documentation, labels=labels)
+    for values, value in rows:
+        family.add_metric(values, value)
+    return family
+
+
+def _service(state: State) -> Iterator[Metric]:
+    engine, config = state.engine, state.config
+    about = [([__version__, config.name, config.board.name], 1)]
+    yield _family("build_info", "Always 1.", ["version", "name", "board"], about)
+    yield _family("packets_total", "Packets received.", ["protocol"], (([p], n) for p, n in engine.packets.items()))
+    dropped = (([protocol, reason], dropped.count) for (protocol, reason), dropped in engine.dropped.items())
+    yield _family("packets_dropped_total", "Packets received but not used.", ["protocol", "reason"], dropped)
+    lost = (([protocol], state.network.kernel_drops(protocol)) for protocol in PROTOCOLS)
+    yield _family("kernel_drops_total", "Packets lost to a full socket buffer.", ["protocol"], lost)
+    hints = sum(not hint.harmless for hint in state.hints)
+    yield _family("hints", "Current explanations of data that is not shown.", [], [([], hints)])
+    reloads = [(["ok"], state.reloads), (["failed"], state.failed_reloads)]
+    yield _family("config_reloads_total", "Reloads of the config file.", ["result"], reloads)
+    fine: Rows = [([], not state.reload_problems)]
+    yield _family("config_last_reload_successful", "0 while the file on disk is refused.", [], fine)
+
+
+def _outputs(state: State, now: float) -> Iterator[Metric]:
+    # Taken together, because a reload may come between two families.
+    writers, canvases = state.bank.writers, state.engine.canvases
+
+    def each(name: str, documentation: str, value: Callable[[str], float]) -> Metric:
+        return _family(name, documentation, ["output"], (([output], value(output)) for output in writers))
+
+    def in_conflict(name: str) -> bool:
+        conflict = canvases[name].conflict
+        return conflict is not None and now - conflict.at < RECENT_SECONDS
+
+    yield each("output_up", "1 while the device works.", lambda o: not writers[o].fault(now))
+    yield each("frames_total", "Frames written.", lambda o: writers[o].frames)
+    yield each("frames_skipped_total", "Frames replaced by a newer one.", lambda o: writers[o].skipped)
+    yield each("refreshes_total", "Frames repeated: dither, keep-alive, retry.", lambda o: writers[o].refreshes)
+    yield each("spi_errors_total", "Transfers that failed or hung.", lambda o: writers[o].errors + writers[o].stalls)
+    yield each("output_signal", "1 while data arrives.", lambda o: canvases[o].live)
+    yield each("output_signal_lost", "1 if data arrived and then stopped.", lambda o: canvases[o].state == "lost")
+    yield each("output_conflict", "1 while two protocols compete.", in_conflict)
+    yield each("output_max_frames_per_second", "What the wire allows.", lambda o: canvases[o].output.max_fps)
+    yield each("output_current_amperes", "Estimated draw.", lambda o: current_ma(writers[o]) / 1000)
+    yield each("output_limiter_ratio", "Below 1 while the current limit dims.", lambda o: limiter(writers[o]))
+    for name, writer in writers.items():
+        latency = HistogramMetricFamily(
+            "pixelbridge_frame_latency_seconds", "From a frame's last packet to its SPI call.", labels=["output"]
+        )
+        bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]
+        buckets = list(zip(bounds, itertools.accumulate(writer.latency_counts), strict=True))
+        latency.add_metric([name], buckets, writer.latency_sum)
+        yield latency
+
+
+def current_ma(writer: Writer) -> float:
+    shown = writer.shown
+    return shown.strip.renderer.current_ma(shown.rendered) if shown else 0
+
+
+def limiter(writer: Writer) -> float:
+    return writer.shown.rendered.limiter if writer.shown else 1
+
+
+def _universes(state: State, now: float) -> Iterator[Metric]:
+    def priority(universe: Universe) -> int:
+        return max((source.priority for source in contenders(universe.live_sources(now))), default=0)
+
+    columns: list[tuple[str, str, Callable[[Universe], float]]] = [
+        ("packets_total", "Packets received.", lambda u: u.packets),
+        ("sequence_errors_total", "Gaps, repeats and late packets.", lambda u: u.sequence_errors),
+        ("sources", "Senders heard lately.", lambda u: len(u.live_sources(now))),
+        ("priority", "The winning priority; 100 on Art-Net, 0 without a source.", priority),
+        ("synced", "1 while frames wait for sync packets.", lambda u: any(now < r.feed.held_until for r in u.routes)),
+        ("age_seconds", "Since the last levels, or the start.", lambda u: max(0, now - max(u.heard, state.started_at))),
+    ]
+    universes = list(state.engine.universes.items())
+    for name, documentation, value in columns:
+        for start in range(0, len(universes), _UNIVERSES_AT_ONCE):
+            rows = (([p, str(n)], value(u)) for (p, n), u in universes[start : start + _UNIVERSES_AT_ONCE])
+            yield _family(f"universe_{name}", documentation, ["protocol", "universe"], rows)

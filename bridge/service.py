@@ -1,0 +1,137 @@
+"""Wires the parts together, and owns start, reload and stop."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import time
+from collections.abc import AsyncIterator
+
+from bridge import __version__
+from bridge.config.load import load_config
+from bridge.config.model import Config
+from bridge.engine.engine import Engine
+from bridge.engine.hints import find_hints
+from bridge.errors import UserError
+from bridge.monitor import systemd
+from bridge.monitor.http import HttpServer
+from bridge.monitor.log import Announcer
+from bridge.monitor.state import State
+from bridge.net.network import Network
+from bridge.outputs.bank import Bank
+from bridge.pixels.layout import Frame
+
+_HOUSEKEEPING_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        engine = Engine(config)
+        self.state = State(config, engine, Network(config, engine, self._show), Bank.empty())
+        self._http = HttpServer(self.state)
+        self._reload_wanted = asyncio.Event()
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Inside, every output has shown black and the sockets are read. On leaving, the LEDs are blanked."""
+        state = self.state
+        try:
+            await self._apply(state.config)
+            await state.network.refresh()
+            state.ready = True
+            systemd.notify("READY=1")
+            # A task that fails ends the service, so that it is restarted and does not limp on.
+            async with asyncio.TaskGroup() as group:
+                tasks = [group.create_task(job) for job in (state.network.watch(), self._tend(), self._reload())]
+                yield
+                for task in tasks:
+                    task.cancel()
+        finally:
+            state.ready = False
+            systemd.notify("STOPPING=1")
+            state.network.pump.close()
+            await state.bank.stop()
+            await self._http.close()
+            state.network.close()
+
+    def request_reload(self) -> None:
+        self._reload_wanted.set()
+
+    def _show(self, name: str, frame: Frame) -> None:
+        self.state.bank.submit(name, frame)
+
+    async def _apply(self, config: Config) -> None:
+        """All that can fail comes first. Ports go before devices, so a second instance blanks nobody's show."""
+        state, old = self.state, self.state.bank
+        with state.network.reserving(config):
+            await self._http.listen(config)
+            try:
+                state.bank = await old.successor(config)
+            except UserError:
+                with contextlib.suppress(UserError):
+                    await self._http.listen(state.config)
+                raise
+        if config is not state.config:
+            state.config = config
+            state.engine.reconfigure(config, time.monotonic())
+        state.network.apply(config)
+        state.network.pump.flush()
+        _describe(config)
+        await old.stop(keep=state.bank)
+
+    async def _reload(self) -> None:
+        state = self.state
+        while await self._reload_wanted.wait():
+            self._reload_wanted.clear()
+            systemd.notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            try:
+                await self._apply(await asyncio.to_thread(load_config, state.config.path))
+            except UserError as error:
+                state.failed_reloads, state.reload_problems = state.failed_reloads + 1, error.problems
+                for problem in error.problems:
+                    log.error("reload failed, so the old config keeps running: %s", problem)
+            else:
+                state.reloads, state.reload_problems = state.reloads + 1, []
+                log.info("reloaded %s", state.config.path)
+            systemd.notify("READY=1")
+
+    async def _tend(self) -> None:
+        state = self.state
+        # Apart, so that a crowd of stray senders cannot use up the lines that a failing device needs.
+        hint_log, condition_log = Announcer(burst=20), Announcer(burst=200)
+        watchdog = systemd.watchdog_seconds()
+        while True:
+            now = time.monotonic()
+            state.hints = find_hints(state.engine, now)
+            hint_log.update(state.hints, now)
+            condition_log.update(state.conditions(now), now)
+            if watchdog and not any(writer.is_stuck(now) for writer in state.bank.writers.values()):
+                systemd.notify("WATCHDOG=1")
+            await asyncio.sleep(min(_HOUSEKEEPING_SECONDS, (watchdog or 60) / 3))
+
+
+async def serve(config: Config) -> None:
+    """Runs until SIGTERM or SIGINT. SIGHUP reloads."""
+    service, stop = Service(config), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGHUP, service.request_reload)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, stop.set)
+    async with service.running():
+        await stop.wait()
+    log.info("stopped")
+
+
+def _describe(config: Config) -> None:
+    http = config.http
+    log.info('pixelbridge %s: "%s", status page on %s port %d', __version__, config.name, http.host, http.port)
+    for output in config.outputs:
+        summary = f"{output.leds} x {output.profile.name} on {output.device}, up to {output.max_fps:.0f} frames/s"
+        log.info('output "%s": %s', output.name, summary)
+    for name, caution in {output.profile.name: output.profile.caution for output in config.outputs}.items():
+        if caution:
+            log.info("%s: %s", name, caution)
+    for warning in config.warnings:
+        log.warning("%s", warning)
