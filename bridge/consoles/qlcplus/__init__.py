@@ -1,0 +1,1 @@
+"""A config to a QLC+ workspace: patch decides the fixtures, and workspace writes them."""
