@@ -92,7 +92,7 @@ def _strings(shape: Shape, starts: list[int], width: int) -> list[range]:
         return [range(start, start + len(nodes) * width) for start, nodes in zip(starts, shape.strings, strict=True)]
     end = min(starts) + max(nodes.stop for nodes in shape.strings) * width
     stops = dict(pairwise([*sorted(set(starts)), end]))
-    return [range(start, min(stops[start], end)) for start in starts]
+    return [range(start, start + (min(stops[start], end) - start) // width * width) for start in starts]
 
 
 def _resolve(text: str, model: Model, earlier: list[int], networks: Networks, named: dict[str, Placement]) -> int:

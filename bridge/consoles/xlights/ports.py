@@ -79,18 +79,37 @@ def _reason_to_leave_out(model: Model, place: Placement, controller: Controller)
 
 def _runs(model: Model, place: Placement, controller: Controller) -> list[tuple[Port, Run]]:
     connection = model.connection
-    one_port = len(place.strings) == 1 or not connection.port.number or (model.shape and model.shape.one_port)
-    if one_port:
-        joined: list[range] = []
-        for string in filter(None, place.strings):
-            touching = joined and joined[-1].stop == string.start
-            joined.append(range(joined.pop().start if touching else string.start, string.stop))
-        joined.sort(key=lambda channels: channels.start)
+    if len(place.strings) == 1 or not connection.port.number or (model.shape and model.shape.one_port):
+        joined = _joined(place.strings)
+        if not connection.port.number:
+            joined = _parts_sent(model, joined, controller)
         return [(connection.port_of(0), Run(model, c, None, c is joined[0], c is joined[-1])) for c in joined]
     sent = [number for number, string in enumerate(place.strings) if _is_sent(string, controller)]
     if missing := len(place.strings) - len(sent):
         model.report.warn(f"left out: {counted(missing, 'string')} that xLights does not send to this controller")
     return [(connection.port_of(number), Run(model, place.strings[number], number + 1)) for number in sent]
+
+
+def _joined(strings: list[range]) -> list[range]:
+    joined: list[range] = []
+    for string in sorted(filter(None, strings), key=lambda channels: channels.start):
+        touching = joined and joined[-1].stop == string.start
+        joined.append(range(joined.pop().start if touching else string.start, string.stop))
+    return joined
+
+
+def _parts_sent(model: Model, strings: list[range], controller: Controller) -> list[range]:
+    """A model without a port may run on over several controllers, each with its own share of the LEDs."""
+    parts = []
+    for string in strings:
+        if blocks := controller.blocks_within(string.start, string.stop):
+            first, stop = max(blocks[0].first, string.start), min(blocks[-1].stop, string.stop)
+            # Only whole nodes.
+            first += (string.start - first) % model.width
+            parts.append(range(first, stop - (stop - first) % model.width))
+    if elsewhere := (sum(map(len, strings)) - sum(map(len, parts))) // model.width:
+        model.report.warn(f"left out: {counted(elsewhere, 'node')} that xLights does not send to this controller")
+    return [part for part in parts if part]
 
 
 def _in_order(runs: list[Run], port: Port) -> list[Run]:
