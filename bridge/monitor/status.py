@@ -1,0 +1,185 @@
+"""The JSON of /api/status, in small pieces. docs/status-page.md lists the fields, which are a fixed interface."""
+
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.json import encode
+
+from bridge import __version__
+from bridge.engine.canvas import Canvas
+from bridge.engine.feed import Feed
+from bridge.engine.sources import contenders
+from bridge.engine.universe import Universe
+from bridge.monitor.controls import pattern_name
+from bridge.monitor.metrics import current_ma, limiter
+from bridge.monitor.state import State
+from bridge.outputs.writer import Writer
+from bridge.pixels.layout import DDP_PAGE
+from bridge.protocols import PROTOCOLS, Protocol
+from bridge.text import number_ranges, printable, until_nul
+
+PREVIEW_LEDS = 300
+MAX_INPUTS = 256
+MAX_MESSAGES = 100
+_RATE_SECONDS = 2.0
+_STALE_SECONDS = 10.0
+_QUOTED_LINE = re.compile(r"(: line \d+: .*?): .*", re.DOTALL)
+_QUOTED_VALUE = re.compile(r" = .*(?= is not valid)", re.DOTALL)
+
+Json = dict[str, Any]
+
+
+class FrameRates:
+    """Frames per second, from the counts that earlier looks saw. Nothing is counted while nobody looks."""
+
+    def __init__(self) -> None:
+        self._samples: deque[tuple[float, dict[str, int]]] = deque()
+
+    def is_stale(self, now: float) -> bool:
+        return not self._samples or now - self._samples[-1][0] > _STALE_SECONDS
+
+    def measure(self, writers: Mapping[str, Writer], now: float) -> dict[str, float]:
+        if self.is_stale(now):
+            self._samples.clear()
+        counts = {name: writer.frames for name, writer in writers.items()}
+        while len(self._samples) > 1 and now - self._samples[1][0] >= _RATE_SECONDS:
+            self._samples.popleft()
+        self._samples.append((now, counts))
+        then, before = self._samples[0]
+        # A reload may bring a new output, or a new writer that counts from 0.
+        return {name: max(0, n - before.get(name, n)) / (now - then or 1) for name, n in counts.items()}
+
+
+@dataclass
+class _Input:
+    """Neighbouring universes with the same senders, or a range of DDP bytes."""
+
+    protocol: Protocol
+    first: int
+    last: int
+    sources: list[Json]
+    sequence_errors: int = 0
+
+
+def status_json(state: State, rates: FrameRates, clock: Callable[[], float]) -> Iterator[bytes]:
+    """The caller may let packets, and even a reload, through between two pieces. Some pieces are empty."""
+    engine, writers, config = state.engine, state.bank.writers, state.config
+    canvases, now = engine.canvases, clock()
+    tables: dict[Protocol, dict[int, Universe]] = {"sacn": engine.sacn.universes, "artnet": engine.artnet.universes}
+    fps = rates.measure(writers, now)
+    head = {
+        "name": printable(config.name),
+        "version": __version__,
+        "board": config.board.name,
+        "uptime_seconds": int(now - state.started_at),
+        "healthy": not state.health_problems(now),
+        "read_only": config.http.token is None,
+        "messages": _messages(state, now),
+        "packets": {protocol: _packets(state, protocol) for protocol in PROTOCOLS},
+    }
+    yield encode(head)[:-1] + b',"outputs":['
+    for number, (name, canvas) in enumerate(canvases.items()):
+        yield b"," * bool(number) + encode(_output(canvas, writers[name], fps[name], clock()))
+    inputs: list[_Input] = []
+    for part in _inputs(tables, canvases, clock):
+        last = inputs[-1] if inputs else None
+        if last and (last.protocol, last.last + 1, last.sources) == (part.protocol, part.first, part.sources):
+            last.last, last.sequence_errors = part.last, last.sequence_errors + part.sequence_errors
+        else:
+            inputs.append(part)
+        if len(inputs) > MAX_INPUTS:
+            break
+        yield b""
+    yield b'],"inputs":%b,"inputs_truncated":%b}' % (encode(inputs[:MAX_INPUTS]), encode(len(inputs) > MAX_INPUTS))
+
+
+def _messages(state: State, now: float) -> list[Json]:
+    refused = [
+        f"reload failed, so the old config keeps running: {_without_secrets(problem, state.config.http.token)}"
+        for problem in state.reload_problems[:10]
+    ]
+    texts = {
+        "error": [*state.bank.faults(now).values(), *state.network.problems, *refused],
+        "hint": [hint.text for hint in state.hints if not hint.harmless],
+        "warning": state.config.warnings[:MAX_MESSAGES],
+        "note": [hint.text for hint in state.hints if hint.harmless],
+    }
+    messages = [(kind, text) for kind, each in texts.items() for text in each]
+    return [{"kind": kind, "text": printable(text, 1000)} for kind, text in messages[:MAX_MESSAGES]]
+
+
+def _without_secrets(problem: str, token: str | None) -> str:
+    """A config error quotes the faulty line or value, which may hold a token, old or new. The log has it whole."""
+    text = _QUOTED_VALUE.sub("", _QUOTED_LINE.sub(r"\1", problem))
+    return "see the log" if token and token in text else text
+
+
+def _packets(state: State, protocol: Protocol) -> Json:
+    engine = state.engine
+    dropped = {str(why): each.count for (p, why), each in engine.dropped.items() if p == protocol and each.count}
+    return {
+        "received": engine.packets[protocol],
+        "dropped": dropped,
+        "kernel_drops": state.network.kernel_drops(protocol),
+    }
+
+
+def _output(canvas: Canvas, writer: Writer, fps: float, now: float) -> Json:
+    output, shown, takeover = canvas.output, writer.shown, canvas.takeover
+    return {
+        "name": output.name,
+        "device": printable(output.device),
+        "chip": printable(output.profile.name),
+        "leds": output.leds,
+        "listens_to": {protocol: _addresses(protocol, feed) for protocol, feed in canvas.feeds.items()},
+        "state": "fault" if writer.fault(now) else canvas.state,
+        "showing": canvas.owners,
+        "takeover": takeover
+        and {"pattern": pattern_name(takeover), "seconds_left": round(max(0.0, takeover.until - now), 1)},
+        "frames_per_second": round(fps, 1),
+        "frames_skipped": writer.skipped,
+        "spi_errors": writer.errors + writer.stalls,
+        "current_ma": round(current_ma(writer)),
+        "max_current_ma": output.max_current_ma,
+        "limiter_ratio": round(limiter(writer), 3),
+        "preview": shown.strip.preview(shown.rendered, PREVIEW_LEDS).tobytes().hex() if shown else "",
+    }
+
+
+def _addresses(protocol: Protocol, feed: Feed) -> str:
+    return "{}-{}".format(*_ddp_bytes(feed)) if protocol == "ddp" else number_ranges(feed.universes)
+
+
+def _ddp_bytes(feed: Feed) -> tuple[int, int]:
+    first, last = min(feed.spans), max(feed.spans, key=lambda span: (span.universe, span.stop))
+    return first.universe * DDP_PAGE + first.start, last.universe * DDP_PAGE + last.stop - 1
+
+
+def _inputs(
+    tables: Mapping[Protocol, Mapping[int, Universe]], canvases: Mapping[str, Canvas], clock: Callable[[], float]
+) -> Iterator[_Input]:
+    for protocol, table in tables.items():
+        for number, universe in table.items():
+            yield _Input(protocol, number, number, _sources(protocol, universe, clock()), universe.sequence_errors)
+    for canvas in canvases.values():
+        if feed := canvas.feeds.get("ddp"):
+            source = feed.source if clock() - feed.heard < feed.timeout else None
+            sources = [{"address": source.address, "name": "", "priority": None, "in_use": feed.owns}] if source else []
+            yield _Input("ddp", *_ddp_bytes(feed), sources)
+
+
+def _sources(protocol: Protocol, universe: Universe, now: float) -> list[Json]:
+    live = universe.live_sources(now)
+    winners = contenders(live) if live and any(route.feed.owns for route in universe.routes) else []
+    return [
+        {
+            "address": source.address,
+            "name": printable(until_nul(source.name)),
+            "priority": source.priority if protocol == "sacn" else None,
+            "in_use": source in winners,
+        }
+        for source in sorted(live, key=lambda source: (-source.priority, source.address, source.cid))
+    ]
