@@ -1,0 +1,81 @@
+"""Real QLC+ opens what `pixelbridge export qlcplus` wrote, and the LEDs get the right colours."""
+
+import re
+
+import pytest
+
+from bridge.chips.simulator import simulate
+from bridge.config.load import load_config
+from tests.support.process import wait_for
+
+PIXELS = 193  # two universes
+SWEEP = 1  # the function after the test scene, where there is no dimmer
+CHIPS = {"RGB": ("ws2812b", "GRB"), "RGBW": ("sk6812-rgbw", "GRBW")}  # with the order on the wire
+
+
+def strip(colours="RGB", pixels=PIXELS, **keys):
+    return {"name": "Tür & <roof>", "device": "spidev0.0", "chip": CHIPS[colours][0], "pixels": pixels} | keys
+
+
+def export(bridge, *options):
+    path = bridge.folder / "show.qxw"
+    bridge.host.pixelbridge("export", "qlcplus", bridge.config, "--host", bridge.host.address, "-o", path, *options)
+    return path
+
+
+def decoder(bridge):
+    """Reads a frame as the chips would."""
+    (output,) = load_config(bridge.config).outputs
+    return lambda frame: simulate(output.profile, frame, output.timing.actual_hz[0], output.leds).codes.tolist()
+
+
+def wait_for_test_scene(bridge, colours="RGB"):
+    """Each colour in turn, fading from 128 to 32."""
+    expected = [[(128 - n // 2) * (c == colours[n % len(colours)]) for c in CHIPS[colours][1]] for n in range(PIXELS)]
+    decode = decoder(bridge)
+    wait_for(lambda: decode(bridge.frames()[-1]) == expected, seconds=60)
+    assert not any(bridge.metrics("packets_dropped_total").values())
+
+
+@pytest.mark.parametrize("colours", CHIPS)
+@pytest.mark.parametrize("protocol", ["artnet", "sacn"])
+def test_the_test_scene(console, board, protocol, colours):
+    bridge = board.bridge(strip(colours, **{protocol: {"universe": 255, "channel": 13}}))
+    console.qlcplus(export(bridge))
+    wait_for_test_scene(bridge, colours)
+
+
+def test_split_pixels_and_a_dimmer(console, board):
+    address = {"universe": 3, "channel": 2, "dimmer_channel": 1}
+    bridge = board.bridge(strip(artnet=address, universe_size=512, input_order="BRG"))
+    console.qlcplus(export(bridge))
+    wait_for_test_scene(bridge)
+
+
+@pytest.mark.parametrize(("second_address", "options"), [(None, []), ("10.1.1.1/24", ["--console", "192.168.77.1"])])
+def test_sacn_leaves_by_the_right_interface(lab, switch, second_address, options):
+    console, board = (lab.host(switch, f"192.168.77.{number}/24") for number in (1, 2))
+    if second_address:
+        lab.switch().plug(console, "eth1", second_address)
+    bridge = board.bridge(strip(sacn={"universe": 1}), network={"sacn_port": 6000})
+    console.qlcplus(export(bridge, *options))
+    wait_for_test_scene(bridge)
+
+
+@pytest.mark.parametrize(("protocol", "colours"), [("artnet", "RGB"), ("sacn", "RGBW")])
+def test_a_matrix_sweeps_the_columns_of_a_zigzag_panel(console, board, protocol, colours):
+    width, height = 6, 31
+    bridge = board.bridge(strip(colours, width * height, zigzag=width, **{protocol: {"universe": 1}}))
+    workspace = export(bridge)
+    workspace.write_text(re.sub(r'Autostart="\d+"', f'Autostart="{SWEEP}"', workspace.read_text("utf-8")), "utf-8")
+    console.qlcplus(workspace)
+    red = [128 * (letter == "R") for letter in CHIPS[colours][1]]
+    rows = [range(width)[:: -1 if row % 2 else 1] for row in range(height)]
+    columns = [[red if x == lit else [0] * len(red) for row in rows for x in row] for lit in range(width)]
+    decode = decoder(bridge)
+
+    def shown_all():
+        shown = [decode(frame) for frame in set(bridge.frames())]
+        return all(column in shown for column in columns)
+
+    wait_for(shown_all, seconds=60)
