@@ -8,6 +8,7 @@ import socket
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from ipaddress import IPv4Address, IPv4Interface
 
 import asyncio_dgram
 
@@ -37,8 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    hosts = [resolve(host) for host in args.hosts] or _broadcast_addresses()
-    nodes = asyncio.run(_discover(hosts, args))
+    own = [] if args.hosts else [address for each in list_interfaces() if each.up for address in each.addresses]
+    hosts = [resolve(host) for host in args.hosts] or _broadcast_addresses(own)
+    nodes = _without_loopback_twins(asyncio.run(_discover(hosts, args)), own)
     nodes.sort(key=lambda node: (socket.inet_aton(node.address), node.protocol))
     if args.json:
         print(json.dumps([vars(node) | {"universes": sorted(node.universes)} for node in nodes], indent=2))
@@ -52,9 +54,15 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _broadcast_addresses() -> list[str]:
-    addresses = [address for each in list_interfaces() if each.up for address in each.addresses]
-    return sorted({str(a.ip if a.is_loopback else a.network.broadcast_address) for a in addresses})
+def _broadcast_addresses(own: list[IPv4Interface]) -> list[str]:
+    return sorted({str(a.ip if a.is_loopback else a.network.broadcast_address) for a in own})
+
+
+def _without_loopback_twins(nodes: list[Node], own: list[IPv4Interface]) -> list[Node]:
+    """A node on this computer answers on loopback as well, and is listed by the address that others can use."""
+    public = {str(address.ip) for address in own if not address.is_loopback}
+    local = {node.protocol for node in nodes if node.address in public}
+    return [node for node in nodes if not (node.protocol in local and IPv4Address(node.address).is_loopback)]
 
 
 async def _discover(hosts: list[str], args: argparse.Namespace) -> list[Node]:

@@ -14,6 +14,7 @@ class Interface(NamedTuple):
     up: bool
     addresses: tuple[IPv4Interface, ...]
     mac: bytes
+    linked: bool = True  # a cable is in, or Wi-Fi is associated
 
 
 def list_interfaces() -> list[Interface]:
@@ -27,8 +28,9 @@ def list_interfaces() -> list[Interface]:
         own = [entry for label, entries in addresses.items() if label.partition(":")[0] == name for entry in entries]
         ipv4 = [IPv4Interface(f"{e.address}/{e.netmask or 32}") for e in own if e.family == socket.AF_INET]
         macs = [e.address.replace(":", "") for e in own if e.family == psutil.AF_LINK and len(e.address) == 17]
-        up = name in states and "up" in states[name].flags.split(",")
-        interfaces.append(Interface(name, number, up, tuple(ipv4), bytes.fromhex(macs[0]) if macs else bytes(6)))
+        mac = bytes.fromhex(macs[0]) if macs else bytes(6)
+        flags = states[name].flags.split(",") if name in states else []
+        interfaces.append(Interface(name, number, "up" in flags, tuple(ipv4), mac, "running" in flags))
     return interfaces
 
 

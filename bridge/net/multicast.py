@@ -25,9 +25,14 @@ class Membership:
         self._lock = threading.Lock()  # close() may come while an update is under way
 
     def update(self, interfaces: list[Interface], universes: set[int]) -> list[str]:
-        """Returns what went wrong. An interface that changed in any way is joined afresh."""
+        """Returns what went wrong.
+
+        An interface whose link or first address changed is joined afresh: a snooping switch forgets our groups with
+        the link, and would send nothing until its next query. Joining afresh loses packets, so a further address
+        does not count as a change.
+        """
         with self._lock:
-            return self._update(interfaces, universes)
+            return self._update([each._replace(addresses=each.addresses[:1]) for each in interfaces], universes)
 
     def close(self) -> None:
         self.update([], set())

@@ -120,6 +120,8 @@ class Network:
             problems.append(
                 f'interface "{name}" is missing or down, so nothing arrives until it is up; up now: {others}'
             )
+        elif name and not usable[0].linked:
+            problems.append(f'interface "{name}" has no link, so nothing arrives; check its cable, switch or Wi-Fi')
         return usable, problems
 
     def _open(self, protocol: Protocol, config: Config) -> str | None:

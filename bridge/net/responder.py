@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import socket
+import sys
 import time
 from collections.abc import Iterable
 from ipaddress import IPv4Interface
@@ -32,7 +33,7 @@ class Responder:
             return self._engine.count_drop(protocol, Drop.RATE_LIMITED, asker[0], now)
         if not discovery.is_nearby(asker[0], [address for own in self.interfaces for address in own.addresses]):
             return self._engine.count_drop(protocol, Drop.NOT_NEARBY, asker[0], now)
-        identity = self._identity(asker)
+        identity = self._identity(asker, listener)
         if identity is None:
             return None
         if isinstance(question, ddp.Query):
@@ -54,17 +55,20 @@ class Responder:
         for task in self._sending:
             task.cancel()
 
-    def _identity(self, asker: Asker) -> discovery.Identity | None:
-        own = [(address, interface.mac) for interface in self.interfaces for address in interface.addresses]
-        routed = _address_towards(asker)
-        # With one interface configured, the routing table may prefer an address that we do not listen on.
-        for address, mac in sorted(own, key=lambda entry: str(entry[0].ip) != routed):
-            return discovery.Identity(self.name, address, mac)
+    def _identity(self, asker: Asker, listener: socket.socket) -> discovery.Identity | None:
+        """The address that the reply will leave from. The kernel is asked, because our list lags behind a change."""
+        routed = _address_towards(asker, listener)
+        for interface in self.interfaces:
+            for address in interface.addresses:
+                if str(address.ip) == routed:
+                    return discovery.Identity(self.name, address, interface.mac)
         return discovery.Identity(self.name, IPv4Interface(routed), bytes(6)) if routed else None
 
 
-def _address_towards(asker: Asker) -> str | None:
+def _address_towards(asker: Asker, listener: socket.socket) -> str | None:
     with contextlib.suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        if sys.platform == "linux" and (name := listener.getsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, 16)):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, name)
         probe.connect((asker[0], PORTS["artnet"]))  # only looks the route up
         return str(probe.getsockname()[0])
     return None
