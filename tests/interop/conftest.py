@@ -6,6 +6,7 @@ def test_something(console, board):
     bridge.wait_for_frame(...)
 """
 
+import getpass
 import os
 import shutil
 import subprocess
@@ -36,6 +37,7 @@ def pytest_configure():
 
 
 def _start_again_as_root():
+    os.environ["LOGNAME"] = getpass.getuser()  # or pytest would want the real root's temporary folder
     for way in _WAYS_TO_BE_ROOT:
         trial = [*way, "unshare", "--net", "ip", "link", "set", "lo", "up"]
         if shutil.which(way[0]) and subprocess.run(trial, capture_output=True, check=False).returncode == 0:

@@ -19,6 +19,9 @@ DIES_WITH_US = ["setpriv", "--pdeathsig", "KILL"]
 # An ordinary user to the programs and to the network stack, who can still read the checkout wherever it lies.
 UNPRIVILEGED = ["unshare", "--user", "--map-user=1000", "--map-group=1000"]
 _STANDARD_PORTS = {"artnet": 6454, "sacn": 5568, "ddp": 4048}
+_IGMP_QUERY = bytes.fromhex("1101ec81 00000000 027d0000")  # version 3, general, to be answered within 0.1 s
+_OLA_PLUGINS = """artnet dmx4linux dummy e131 espnet ftdidmx gpio karate kinet milinst opendmx openpixelcontrol osc
+    pathport renard sandnet shownet spi stageprofi uartdmx usbdmx usbserial"""
 _CLONE_NEWNET = 0x40000000
 
 
@@ -36,8 +39,8 @@ class Lab:
             host.ip("route add default dev eth0")
         return host
 
-    def switch(self):
-        return Switch(self)
+    def switch(self, snooping=False):
+        return Switch(self, snooping)
 
     def number(self):
         return next(self._numbers)
@@ -121,13 +124,28 @@ class Host:
         env = {"HOME": str(home), "XDG_RUNTIME_DIR": str(home), "QT_QPA_PLATFORM": "offscreen"}
         return self.start("qlcplus", "--nowm", "--nogui", "--operate", "--open", workspace, env=env)
 
+    def olad(self, plugin, **settings):
+        """OLA with one plugin, because by default it also probes serial devices and speaks many other protocols."""
+        folder = self.lab.new_folder("ola")
+        for other in _OLA_PLUGINS.split():
+            (folder / f"ola-{other}.conf").write_text("enabled = false\n")
+        lines = [f"{key} = {value}\n" for key, value in ({"enabled": "true", "ip": self.address} | settings).items()]
+        (folder / f"ola-{plugin}.conf").write_text("".join(lines))
+        process = self.start("olad", "--config-dir", folder, "--no-http", "--no-register-with-dns-sd")
+        wait_for(lambda: ":9010" in self.run("ss", "--listening", "--tcp", "--numeric"))
+        wait_for(lambda: "port 0" in self.run("ola_dev_info"))
+        return process
+
 
 class Switch:
-    """Unmanaged: it floods multicast to every port."""
+    """It floods multicast to every port, or with `snooping` sends a group only where IGMP has asked for it."""
 
-    def __init__(self, lab):
-        self._box = Host(lab)
-        self._box.ip("link add name switch up type bridge mcast_snooping 0")
+    def __init__(self, lab, snooping):
+        self._box, self._snooping = Host(lab), snooping
+        self._box.ip(f"link add name switch up type bridge mcast_snooping {snooping:d}")
+        if snooping:  # Linux snoops only once it has heard a querier. The next query would be two minutes away.
+            with lab.host(self, "192.0.2.1/24").call(socket.socket, type=socket.SOCK_RAW, proto=2) as igmp:
+                igmp.sendto(_IGMP_QUERY, ("224.0.0.1", 0))
 
     def plug(self, host, interface, address=None):
         """Gives a host a new interface, with an address such as 10.77.0.2/24. Returns the switch's port."""
@@ -135,6 +153,7 @@ class Switch:
         port, mac = f"port{number}", f"02:00:00:77:00:{number:02x}"
         self._box.ip(f"link add name {port} type veth peer name {interface} address {mac} netns {host.pid}")
         self._box.ip(f"link set {port} master switch up")
+        self._box.ip(f"link set {port} type bridge_slave mcast_flood {'off' if self._snooping else 'on'}")
         if address:
             host.ip(f"address add {address} broadcast + dev {interface}")
             host.address = host.address or address.partition("/")[0]
