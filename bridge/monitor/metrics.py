@@ -37,7 +37,10 @@ def read_machine() -> list[Metric]:
         celsius = int(_THERMAL_ZONE.read_text()) / 1000
     except (OSError, ValueError):
         celsius = float("nan")
-    return [*families, _family("board_temperature_celsius", "NaN without a sensor.", [], [([], celsius)])]
+    return [
+        *families,
+        _family("board_temperature_celsius", "Of the processor; NaN without a sensor.", [], [([], celsius)]),
+    ]
 
 
 def exposition(state: State, machine: list[Metric], now: float) -> Iterator[bytes]:
@@ -69,6 +72,8 @@ def _service(state: State) -> Iterator[Metric]:
     yield _family("kernel_drops_total", "Packets lost to a full socket buffer.", ["protocol"], lost)
     hints = sum(not hint.harmless for hint in state.hints)
     yield _family("hints", "Current explanations of data that is not shown.", [], [([], hints)])
+    problems: Rows = [([], len(state.network.problems))]
+    yield _family("network_problems", "Current faults of interfaces, sockets and multicast groups.", [], problems)
     reloads = [(["ok"], state.reloads), (["failed"], state.failed_reloads)]
     yield _family("config_reloads_total", "Reloads of the config file.", ["result"], reloads)
     fine: Rows = [([], not state.reload_problems)]
@@ -89,7 +94,7 @@ def _outputs(state: State, now: float) -> Iterator[Metric]:
     yield each("output_up", "1 while the device works.", lambda o: not writers[o].fault(now))
     yield each("frames_total", "Frames written.", lambda o: writers[o].frames)
     yield each("frames_skipped_total", "Frames replaced by a newer one.", lambda o: writers[o].skipped)
-    yield each("refreshes_total", "Frames repeated: dither, keep-alive, retry.", lambda o: writers[o].refreshes)
+    yield each("frames_repeated_total", "Repeats: dither, keep-alive, retry.", lambda o: writers[o].refreshes)
     yield each("spi_errors_total", "Transfers that failed or hung.", lambda o: writers[o].errors + writers[o].stalls)
     yield each("output_signal", "1 while data arrives.", lambda o: canvases[o].live)
     yield each("output_signal_lost", "1 if data arrived and then stopped.", lambda o: canvases[o].state == "lost")

@@ -1,0 +1,209 @@
+"""Builds pixelbridge.json. After a change here, run: .venv/bin/python deploy/grafana/build_dashboard.py"""
+
+import json
+import string
+from collections.abc import Iterator
+from pathlib import Path
+
+from grafana_foundation_sdk.builders import common, dashboard, prometheus, stat, timeseries
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.models import common as styles
+from grafana_foundation_sdk.models import dashboard as model
+
+SOURCE = model.DataSourceRef(type_val="prometheus", uid="${datasource}")
+BRIDGES = 'job=~"$job", instance=~"$instance"'
+OUTPUTS = f'{BRIDGES}, output=~"$output"'
+BY_OUTPUT, BY_PROTOCOL = "{{instance}} {{output}}", "{{instance}} {{protocol}}"
+
+Panel = stat.Panel | timeseries.Panel
+
+
+def now(metric: str, selector: str = BRIDGES) -> str:
+    return f"pixelbridge_{metric}{{{selector}}}"
+
+
+def rate(metric: str, selector: str = BRIDGES) -> str:
+    return f"rate({now(metric, selector)}[$__rate_interval])"
+
+
+def per_protocol(operator: str, expression: str) -> str:
+    """A fleet can have thousands of universes, which no graph can show one by one."""
+    return f"{operator} by (instance, protocol) ({expression})"
+
+
+def number(title: str, description: str, expression: str, alarm: str | None = "red") -> stat.Panel:
+    """A count that takes the colour `alarm` above zero."""
+    steps = [model.Threshold(color="green"), model.Threshold(1, alarm)] if alarm else [model.Threshold(color="text")]
+    return (
+        stat.Panel()
+        .title(title)
+        .description(description)
+        .datasource(SOURCE)
+        .span(3)
+        .height(4)
+        .decimals(0)
+        .graph_mode(styles.BigValueGraphMode.NONE)
+        .color_mode(styles.BigValueColorMode.VALUE)
+        .reduce_options(common.ReduceDataOptions().calcs(["lastNotNull"]))
+        .thresholds(dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))
+        .with_target(prometheus.Dataquery().ref_id("A").expr(expression).instant())
+    )
+
+
+def graph(title: str, description: str, unit: str, queries: dict[str, str]) -> timeseries.Panel:
+    """`queries` is keyed by legend."""
+    legend = common.VizLegendOptions().show_legend(True).display_mode(styles.LegendDisplayMode.LIST)
+    panel = (
+        timeseries.Panel()
+        .title(title)
+        .description(description)
+        .datasource(SOURCE)
+        .span(8)
+        .height(8)
+        .unit(unit)
+        .axis_soft_min(0)
+        .legend(legend.placement(styles.LegendPlacement.BOTTOM))
+        .tooltip(common.VizTooltipOptions().mode(styles.TooltipDisplayMode.MULTI).sort(styles.SortOrder.DESCENDING))
+    )
+    for letter, (name, expression) in zip(string.ascii_uppercase, queries.items(), strict=False):
+        panel.with_target(prometheus.Dataquery().ref_id(letter).expr(expression).legend_format(name).range())
+    return panel
+
+
+def overview() -> Iterator[Panel]:
+    yield number("Bridges up", "Those that answer Prometheus.", f"sum(up{{{BRIDGES}}})", alarm=None)
+    yield number("Bridges down", "Check power, network and the service.", f"sum(1 - up{{{BRIDGES}}})")
+    yield number("Outputs live", "Data is arriving.", f"sum({now('output_signal', OUTPUTS)})", alarm=None)
+    yield number("Signal lost", "Outputs whose data has stopped.", f"sum({now('output_signal_lost', OUTPUTS)})")
+    yield number("Device faults", "Outputs whose SPI device fails.", f"sum(1 - {now('output_up', OUTPUTS)})")
+    yield number("Conflicts", "Outputs that two protocols compete for.", f"sum({now('output_conflict', OUTPUTS)})")
+    yield number(
+        "Hints",
+        "Data that is not shown, and network problems. The bridge's status page explains each.",
+        f"sum({now('hints')} + {now('network_problems')})",
+        alarm="orange",
+    )
+    yield number(
+        "Refused configs",
+        "Bridges that run an old config because a reload failed.",
+        f"sum(1 - {now('config_last_reload_successful')})",
+        alarm="orange",
+    )
+
+
+def inputs() -> Iterator[Panel]:
+    yield graph("Packets received", "Used or not.", "pps", {BY_PROTOCOL: rate("packets_total")})
+    yield graph(
+        "Drops by reason",
+        "Received but not used. On a shared network, unpatched and unsupported are normal.",
+        "pps",
+        {"{{reason}}": f"sum by (reason) ({rate('packets_dropped_total')})"},
+    )
+    yield graph(
+        "Kernel UDP drops",
+        "Lost to a full socket buffer: the board is too busy, or net.core.rmem_max too small.",
+        "pps",
+        {BY_PROTOCOL: rate("kernel_drops_total")},
+    )
+    yield graph(
+        "Sources",
+        "Senders of the universe with the most, and with the fewest. 0 is a universe that nobody sends.",
+        "none",
+        {
+            f"{BY_PROTOCOL} most": per_protocol("max", now("universe_sources")),
+            f"{BY_PROTOCOL} fewest": per_protocol("min", now("universe_sources")),
+        },
+    )
+    yield graph(
+        "Winning priority",
+        "The highest of any universe. A step down is a backup taking over.",
+        "none",
+        {BY_PROTOCOL: per_protocol("max", now("universe_priority"))},
+    )
+    yield graph(
+        "Sequence errors",
+        "Packets that the network lost, repeated or reordered.",
+        "pps",
+        {BY_PROTOCOL: per_protocol("sum", rate("universe_sequence_errors_total"))},
+    )
+
+
+def outputs() -> Iterator[Panel]:
+    def latency(quantile: float) -> str:
+        return f"histogram_quantile({quantile}, {rate('frame_latency_seconds_bucket', OUTPUTS)})"
+
+    yield graph("Frames written", "New frames sent to the LEDs.", "hertz", {BY_OUTPUT: rate("frames_total", OUTPUTS)})
+    yield graph(
+        "Frames skipped",
+        "Replaced by a newer frame: the sender is faster than the wire, or the board is too busy.",
+        "hertz",
+        {BY_OUTPUT: rate("frames_skipped_total", OUTPUTS)},
+    )
+    yield graph(
+        "Latency",
+        "From a frame's last packet to its SPI call. Blank while no frames arrive.",
+        "s",
+        {f"{BY_OUTPUT} median": latency(0.5), f"{BY_OUTPUT} 99%": latency(0.99)},
+    )
+    yield graph(
+        "Current",
+        "Estimated from the picture and the chip's profile, not measured.",
+        "amp",
+        {BY_OUTPUT: now("output_current_amperes", OUTPUTS)},
+    )
+    yield graph(
+        "Dimmed by the current limit",
+        "How much max_current_ma takes off the picture.",
+        "percentunit",
+        {BY_OUTPUT: f"1 - {now('output_limiter_ratio', OUTPUTS)}"},
+    ).max(1)
+    yield graph("SPI errors", "Transfers that failed or hung.", "cps", {BY_OUTPUT: rate("spi_errors_total", OUTPUTS)})
+
+
+def boards() -> Iterator[Panel]:
+    cpu = f"rate(process_cpu_seconds_total{{{BRIDGES}}}[$__rate_interval])"
+    yield graph("CPU", "Of the bridge. 100% is one core.", "percentunit", {"{{instance}}": cpu})
+    yield graph("Memory", "Of the bridge.", "bytes", {"{{instance}}": f"process_resident_memory_bytes{{{BRIDGES}}}"})
+    temperature = {"{{instance}}": now("board_temperature_celsius")}
+    yield graph("Board temperature", "Blank on a board with no sensor.", "celsius", temperature)
+
+
+def choice(name: str, label: str, series: str) -> dashboard.QueryVariable:
+    return (
+        dashboard.QueryVariable(name)
+        .label(label)
+        .datasource(SOURCE)
+        .query(f"label_values({series}, {name})")
+        .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
+        .sort(model.VariableSort.ALPHABETICAL_ASC)
+        .multi(True)
+        .include_all(True)
+        .current(model.VariableOption(selected=True, text="All", value="$__all"))
+    )
+
+
+def build() -> str:
+    board = (
+        dashboard.Dashboard("pixelbridge")
+        .uid("pixelbridge")
+        .description("Art-Net, sACN and DDP to LEDs: one bridge or a fleet.")
+        .tags(["pixelbridge"])
+        .time("now-1h", "now")
+        .refresh("10s")
+        .tooltip(model.DashboardCursorSync.CROSSHAIR)
+        .with_variable(dashboard.DatasourceVariable("datasource").label("Data source").type("prometheus"))
+        .with_variable(choice("job", "Job", "pixelbridge_build_info"))
+        # From `up`, so that a bridge that is down is still listed.
+        .with_variable(choice("instance", "Bridge", 'up{job=~"$job"}'))
+        .with_variable(choice("output", "Output", now("output_up")).all_value(".+"))
+    )
+    ids = iter(range(1, 1000))
+    for title, panels in {"Now": overview(), "Input": inputs(), "Output": outputs(), "Board": boards()}.items():
+        board.with_row(dashboard.Row(title).id(next(ids)))
+        for panel in panels:
+            board.with_panel(panel.id(next(ids)))
+    return json.dumps(board.build(), cls=JSONEncoder, indent=2, sort_keys=True) + "\n"
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("pixelbridge.json").write_text(build())

@@ -1,0 +1,7 @@
+# For /etc/grafana/provisioning/dashboards/. Put pixelbridge.json in the folder named below.
+apiVersion: 1
+providers:
+  - name: pixelbridge
+    type: file
+    options:
+      path: /var/lib/grafana/dashboards/pixelbridge

@@ -1,0 +1,82 @@
+# After a change, run: promtool test rules deploy/prometheus/pixelbridge.rules.test.yml
+groups:
+  - name: pixelbridge
+    rules:
+      - alert: PixelbridgeDown
+        expr: up{job="pixelbridge"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} does not answer. Check its power, its network and the service."
+
+      - alert: PixelbridgeSignalLost
+        expr: pixelbridge_output_signal_lost == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "Data for {{ $labels.output }} on {{ $labels.instance }} has stopped. Check the sender."
+
+      # A transfer that hangs is counted once, however long it lasts.
+      - alert: PixelbridgeSpiErrors
+        expr: increase(pixelbridge_spi_errors_total[5m]) > 0 or pixelbridge_output_up == 0
+        labels: { severity: critical }
+        annotations:
+          summary: "SPI transfers for {{ $labels.output }} on {{ $labels.instance }} fail. Its log says why."
+
+      # Copies and late packets are sequence errors too, but lose nothing. A board with two interfaces on one
+      # network gets a copy of every multicast packet.
+      - alert: PixelbridgePacketLoss
+        expr: |
+          (
+            sum without (universe) (rate(pixelbridge_universe_sequence_errors_total[2m]))
+            - ignoring (reason) rate(pixelbridge_packets_dropped_total{reason="out_of_order"}[2m])
+          ) / sum without (universe) (rate(pixelbridge_universe_packets_total[2m])) > 0.01
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} misses over 1% of its {{ $labels.protocol }} packets. Check the network."
+
+      - alert: PixelbridgeKernelDrops
+        expr: rate(pixelbridge_kernel_drops_total[2m]) > 0
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot keep up with {{ $labels.protocol }}. Run pixelbridge doctor."
+
+      # The other reasons are everyday traffic on a shared network.
+      - alert: PixelbridgePacketsRejected
+        expr: |
+          rate(pixelbridge_packets_dropped_total{reason=~"truncated|malformed|too_many_sources|internal_error"}[2m]) > 0
+        for: 3m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} drops packets as {{ $labels.reason }}. Its status page names the sender."
+
+      # An average, because a show that flashes is not limited at every scrape.
+      - alert: PixelbridgeLimiterActive
+        expr: avg_over_time(pixelbridge_output_limiter_ratio[5m]) < 0.95
+        for: 1m
+        labels: { severity: info }
+        annotations:
+          summary: "max_current_ma dims {{ $labels.output }} on {{ $labels.instance }}."
+
+      - alert: PixelbridgeConflict
+        expr: pixelbridge_output_conflict == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "Two protocols compete for {{ $labels.output }} on {{ $labels.instance }}. Stop one sender."
+
+      - alert: PixelbridgeReloadFailed
+        expr: pixelbridge_config_last_reload_successful == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} refused its config file and may not start again. Run pixelbridge check."
+
+      - alert: PixelbridgeBoardHot
+        expr: pixelbridge_board_temperature_celsius > 80
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is above 80 °C. Give it air."
