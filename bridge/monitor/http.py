@@ -27,7 +27,7 @@ from bridge.monitor.status import FrameRates, status_json
 from bridge.ratelimit import Bucket
 
 MAX_BODY_BYTES = 4096
-_REQUESTS_PER_SECOND = 100  # through each turnstile
+_REQUESTS_PER_SECOND = 60  # through each turnstile
 _STATUS_MAX_AGE = 0.2
 _FIRST_RATE_SECONDS = 0.5
 _CHUNK_BYTES = 32_768

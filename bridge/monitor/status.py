@@ -83,17 +83,24 @@ def status_json(state: State, rates: FrameRates, clock: Callable[[], float]) -> 
     yield encode(head)[:-1] + b',"outputs":['
     for number, (name, canvas) in enumerate(canvases.items()):
         yield b"," * bool(number) + encode(_output(canvas, writers[name], fps[name], clock()))
-    inputs: list[_Input] = []
-    for part in _inputs(tables, canvases, clock):
-        last = inputs[-1] if inputs else None
-        if last and (last.protocol, last.last + 1, last.sources) == (part.protocol, part.first, part.sources):
-            last.last, last.sequence_errors = part.last, last.sequence_errors + part.sequence_errors
+    yield b'],"inputs":['
+    yield from _joined(_inputs(tables, canvases, clock))
+
+
+def _joined(parts: Iterator[_Input]) -> Iterator[bytes]:
+    """The rest of the document. Neighbours with the same senders become one row."""
+    row, rows = next(parts), 1  # a config has an output, and that has an address
+    for part in parts:
+        if (row.protocol, row.last + 1, row.sources) == (part.protocol, part.first, part.sources):
+            row.last, row.sequence_errors = part.last, row.sequence_errors + part.sequence_errors
+            yield b""
+        elif rows == MAX_INPUTS:
+            yield encode(row) + b'],"inputs_truncated":true}'
+            return
         else:
-            inputs.append(part)
-        if len(inputs) > MAX_INPUTS:
-            break
-        yield b""
-    yield b'],"inputs":%b,"inputs_truncated":%b}' % (encode(inputs[:MAX_INPUTS]), encode(len(inputs) > MAX_INPUTS))
+            yield encode(row) + b","
+            row, rows = part, rows + 1
+    yield encode(row) + b'],"inputs_truncated":false}'
 
 
 def _messages(state: State, now: float) -> list[Json]:

@@ -1,0 +1,304 @@
+// Text from the bridge may come from any sender, so it only ever becomes text nodes.
+
+const POLL_MS = 250;
+const RETRY_MS = 1000;
+const PATIENCE_MS = 5000;
+const LEDS_PER_ROW = 50;
+const PROTOCOLS = { sacn: "sACN", artnet: "Art-Net", ddp: "DDP" };
+const KINDS = { error: ["Error", "bad"], hint: ["Hint", "warn"], warning: ["Config", "warn"], note: ["Note", "idle"] };
+const STATES = {
+  live: ["Live", "good"],
+  waiting: ["Waiting", "idle"],
+  lost: ["Signal lost", "warn"],
+  fault: ["Fault", "bad"],
+};
+// The preview is in light, as an LED gives it; a screen expects it gamma-encoded.
+const TO_SCREEN = Array.from({ length: 256 }, (_, light) => Math.round(255 * (light / 255) ** (1 / 2.2)));
+
+const $ = (selector, root = document) => root.querySelector(selector);
+const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+const cards = new Map();
+const filledFrom = new WeakMap();
+let token = stored((storage) => storage.getItem("token"));
+
+// Words
+
+const count = (number) => number.toLocaleString("en");
+const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+const current = (ma) => (ma < 1000 ? `${Math.round(ma)} mA` : `${(ma / 1000).toFixed(1)} A`);
+
+function place(protocol, numbers, spelledOut) {
+  const universes = numbers.match(/[-,]/) ? "universes " : "universe ";
+  const unit = protocol === "ddp" ? "bytes " : spelledOut ? universes : "";
+  return `${PROTOCOLS[protocol]} ${unit}${numbers.replaceAll("-", "–")}`;
+}
+
+function duration(seconds) {
+  const whole = Math.ceil(seconds);
+  if (whole < 60) return `${whole} s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
+  if (whole < 86400) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
+  return `${Math.floor(whole / 86400)} d ${Math.floor(whole / 3600) % 24} h`;
+}
+
+function verdict({ healthy, messages, outputs }) {
+  const said = (kind) => messages.some((message) => message.kind === kind);
+  const live = outputs.filter((output) => output.state === "live").length;
+  if (!healthy || said("error")) return ["Needs attention", "bad"];
+  if (outputs.some((output) => output.takeover)) return ["Taken over", "test"];
+  if (outputs.some((output) => output.state === "lost")) return STATES.lost;
+  if (said("hint")) return ["See the hints", "warn"];
+  if (live === outputs.length) return ["All live", "good"];
+  return [live ? `${live} of ${outputs.length} live` : "Waiting for data", "idle"];
+}
+
+function outputBadge({ state, takeover }) {
+  if (!takeover || state === "fault") return STATES[state];
+  const name = takeover.pattern === "blackout" ? "Blackout" : `Test: ${takeover.pattern}`;
+  return [`${name} · ${duration(takeover.seconds_left)}`, "test"];
+}
+
+function inputsOf(output, protocols = Object.keys(output.listens_to)) {
+  return protocols.map((protocol) => place(protocol, output.listens_to[protocol], true));
+}
+
+function remark(output) {
+  if (output.state === "fault") return ["The device does not work: see the error above.", "bad"];
+  if (output.limiter_ratio < 1) {
+    return [`Dimmed to ${Math.floor(output.limiter_ratio * 100)}% to stay within the current limit.`, "warn"];
+  }
+  if (output.takeover) return ["The network is ignored until the time is up.", "test"];
+  if (output.state === "lost") return [`Data has stopped on ${inputsOf(output).join(" and ")}.`, "warn"];
+  if (output.state === "waiting") return [`No data yet on ${inputsOf(output).join(" or ")}.`, "idle"];
+  if (!output.showing.length) return ["", "idle"];
+  const black = output.preview.length === output.leds * 6 && !output.preview.match(/[^0]/);
+  return [`Showing ${inputsOf(output, output.showing).join(" and ")}${black ? ": all black" : ""}.`, "idle"];
+}
+
+// Drawing. What has not changed is left alone, so that text can be selected and screen readers stay quiet.
+
+function element(tag, className, ...children) {
+  const node = Object.assign(document.createElement(tag), { className });
+  node.append(...children.filter(Boolean));
+  return node;
+}
+
+function write(node, text, tone) {
+  if (node.textContent !== text) node.textContent = text;
+  if (tone !== undefined) tint(node, tone);
+}
+
+function tint(node, tone) {
+  for (const each of ["good", "warn", "bad", "test", "idle"]) node.classList.toggle(each, each === tone);
+}
+
+function fill(node, items, build) {
+  const key = JSON.stringify(items);
+  if (filledFrom.get(node) !== key) node.replaceChildren(...items.flatMap(build));
+  filledFrom.set(node, key);
+}
+
+function drawLeds(canvas, hex) {
+  const leds = hex.length / 6;
+  const rows = Math.ceil(leds / LEDS_PER_ROW) || 1;
+  const columns = Math.ceil(leds / rows);
+  const width = Math.round(canvas.clientWidth * devicePixelRatio);
+  const margin = 8 * devicePixelRatio;
+  const pitch = Math.min((width - 2 * margin) / columns, 24 * devicePixelRatio);
+  Object.assign(canvas, { width, height: Math.round(rows * pitch + 2 * margin) });
+  const context = canvas.getContext("2d");
+  for (let led = 0; led < leds; led++) {
+    const rgb = [0, 2, 4].map((at) => TO_SCREEN[parseInt(hex.slice(led * 6 + at, led * 6 + at + 2), 16)]);
+    // A dark LED is drawn dim grey, so that the strip stays visible.
+    context.fillStyle = `rgb(${rgb.map((level) => Math.max(level, 32))})`;
+    context.beginPath();
+    const [x, y] = [led % columns, Math.floor(led / columns)].map((step) => margin + (step + 0.5) * pitch);
+    context.arc(x, y, Math.max(0, pitch * 0.4), 0, 2 * Math.PI);
+    context.fill();
+  }
+}
+
+function showOutput(card, output, readOnly) {
+  const [label, tone] = outputBadge(output);
+  const drawn = output.preview.length / 6;
+  const leds = counted(output.leds, "LED") + (drawn < output.leds ? ` (${drawn} drawn)` : "");
+  tint(card, tone);
+  write($(".badge", card), label, tone);
+  write($(".hardware", card), `${leds} · ${output.chip} · ${output.device}`);
+  write($(".rate", card), output.frames_per_second.toFixed(0));
+  write($(".current", card), current(output.current_ma), output.limiter_ratio < 1 ? "warn" : "");
+  write($(".budget", card), output.max_current_ma ? `of ${current(output.max_current_ma)}` : "");
+  write($(".errors", card), count(output.spi_errors), output.spi_errors ? "bad" : "");
+  write($(".remark", card), ...remark(output));
+  drawLeds($("canvas", card), output.preview);
+  $(".controls", card).hidden = readOnly;
+  showControls(card, [output]);
+}
+
+function showControls(parent, outputs) {
+  $(".release", parent).hidden = !outputs.some((output) => output.takeover);
+  for (const button of parent.querySelectorAll(".patterns button")) {
+    button.setAttribute("aria-pressed", outputs.every((output) => output.takeover?.pattern === button.value));
+  }
+}
+
+function newCard(name) {
+  const card = $("#output").content.firstElementChild.cloneNode(true);
+  write($("h3", card), name);
+  $("canvas", card).setAttribute("aria-label", `The LEDs of ${name}`);
+  card.append(newControls(name));
+  cards.set(name, card);
+  return card;
+}
+
+function messageRow({ kind, text }) {
+  const [title, tone] = KINDS[kind];
+  const parts = text.split(/`([^`]+)`/).map((part, index) => (index % 2 ? element("code", "", part) : part));
+  return element("li", tone, element("strong", "", title), " ", ...parts);
+}
+
+function inputRows({ protocol, first, last, sources, sequence_errors: errors }) {
+  const gaps = errors && element("small", "", counted(errors, "sequence error"));
+  const input = element("td", "", place(protocol, first === last ? `${first}` : `${first}-${last}`), gaps);
+  if (!sources.length) return element("tr", "", input, element("td", "idle", "nobody"), element("td", ""));
+  return sources.map(({ address, name, priority, in_use: inUse }, row) => {
+    const details = [name && address, !inUse && "not in use"].map((text) => text && element("small", "", text));
+    return element(
+      "tr",
+      inUse ? "" : "idle",
+      row ? element("td", "continued") : input,
+      element("td", "", element("bdi", "", name || address), ...details),
+      element("td", "number", `${priority ?? "–"}`),
+    );
+  });
+}
+
+function packetRow([protocol, { received, dropped, kernel_drops: lost }]) {
+  const reasons = Object.entries({ ...dropped, lost_in_the_kernel: lost }).filter(([, number]) => number);
+  const total = reasons.reduce((sum, [, number]) => sum + number, 0);
+  const details = reasons.map(([why, number]) => element("small", "", `${count(number)} ${why.replaceAll("_", " ")}`));
+  return element(
+    "tr",
+    received ? "" : "idle",
+    element("td", "", PROTOCOLS[protocol]),
+    element("td", "number", count(received)),
+    element("td", "number", count(total), ...details),
+  );
+}
+
+function show(status) {
+  const { name, version, board, outputs, read_only: readOnly } = status;
+  const [label, tone] = verdict(status);
+  document.title = `${name}: ${label}`;
+  $("main").hidden = false;
+  write($("#name"), name);
+  write($("#about"), `pixelbridge ${version} · ${board} · up ${duration(status.uptime_seconds)}`);
+  write($("#verdict"), label, tone);
+  fill($("#messages"), status.messages, messageRow);
+  fill($("#outputs"), outputs.map((output) => output.name), (each) => cards.get(each) ?? newCard(each));
+  for (const output of outputs) showOutput(cards.get(output.name), output, readOnly);
+  showControls($("#everything"), outputs);
+  fill($("#inputs"), status.inputs, inputRows);
+  fill($("#packets"), Object.keys(PROTOCOLS).map((protocol) => [protocol, status.packets[protocol]]), packetRow);
+  $("#everything").hidden = readOnly || outputs.length < 2;
+  $("#truncated").hidden = !status.inputs_truncated;
+  $("#read-only").hidden = !readOnly;
+  $("#forget").hidden = !token;
+}
+
+function showContact(lost, heardAt) {
+  document.body.classList.toggle("offline", lost);
+  $("#offline").hidden = !lost;
+  for (const control of document.querySelectorAll(".controls button")) control.disabled = lost;
+  if (!lost) return;
+  const age = heardAt ? `What you see is ${duration((Date.now() - heardAt) / 1000)} old. ` : "";
+  write($("#offline-detail"), `${age}Check the Wi-Fi and the board's power. Still trying.`);
+  write($("#verdict"), "No contact", "bad");
+  document.title = `${$("#name").textContent}: No contact`;
+}
+
+// Talking to the bridge
+
+async function ask(path, options) {
+  const abort = new AbortController();
+  setTimeout(() => abort.abort(), PATIENCE_MS);
+  const response = await fetch(path, { ...options, signal: abort.signal });
+  return { code: response.status, body: await response.json() };
+}
+
+async function watch() {
+  let heardAt = null;
+  for (let failures = 0; ; await sleep(failures > 1 ? RETRY_MS : POLL_MS)) {
+    if (document.hidden) continue;
+    const askedAt = Date.now();
+    const answer = await ask("api/status").catch(() => null);
+    if (answer?.code === 200) {
+      [failures, heardAt] = [0, Date.now()];
+      show(answer.body);
+    } else {
+      // One quick failure may be a blip; a second, or a long silence, is not.
+      failures += Date.now() - askedAt > RETRY_MS ? 2 : 1;
+    }
+    showContact(failures > 1, heardAt);
+  }
+}
+
+// Controls
+
+function stored(use) {
+  try {
+    return use(sessionStorage);
+  } catch {
+    return null; // a browser that blocks cookies blocks this too
+  }
+}
+
+function keepToken(value) {
+  token = value;
+  stored((storage) => (value ? storage.setItem("token", value) : storage.removeItem("token")));
+}
+
+function askForToken(wasWrong) {
+  const dialog = $("#unlock");
+  $("#wrong-token").hidden = !wasWrong;
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      resolve(dialog.returnValue ? $("#token").value.trim() : null);
+      $("#token").value = "";
+    };
+  });
+}
+
+// Resolves to what went wrong, or to nothing.
+async function command(path, wish, wasWrong = false) {
+  const offered = token ?? (await askForToken(wasWrong));
+  if (offered === null) return "";
+  // A header takes one character per byte.
+  const headers = { Authorization: `Bearer ${String.fromCharCode(...new TextEncoder().encode(offered))}` };
+  const answer = await ask(path, { method: "POST", headers, body: JSON.stringify(wish) }).catch(() => null);
+  if (!answer) return "The bridge did not answer. Try again.";
+  keepToken(answer.code === 401 ? null : offered);
+  return answer.code === 401 ? command(path, wish, true) : (answer.body.error ?? "");
+}
+
+// Without a name, the controls of all outputs.
+function newControls(output) {
+  const controls = $("#controls").content.firstElementChild.cloneNode(true);
+  const send = async (path, wish) => write($(".refusal", controls), await command(path, { output, ...wish }));
+  if (output === undefined) {
+    write($("summary", controls), "Test or black out all outputs");
+    write($(".release", controls), "Hand all back now");
+  }
+  $(".release", controls).onclick = () => send("api/release");
+  for (const button of controls.querySelectorAll(".patterns button")) {
+    button.onclick = () => send("api/takeover", { pattern: button.value, seconds: +$("select", controls).value });
+  }
+  return controls;
+}
+
+$("#everything").append(newControls());
+$("#cancel").onclick = () => $("#unlock").close();
+$("#forget").onclick = () => keepToken(null);
+watch();

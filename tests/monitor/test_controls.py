@@ -1,0 +1,128 @@
+import json
+
+import pytest
+
+from bridge.monitor import controls
+from bridge.monitor.controls import RefusedError
+from tests.support.packets import sacn
+from tests.support.rig import Rig, output
+
+SHOW = [200, 100, 50]
+
+
+@pytest.fixture
+def rig():
+    rig = Rig(output(name="roof", sacn={"universe": 1}), output(name="tree", sacn={"universe": 1}))
+    rig.send("sacn", sacn(1, SHOW))
+    return rig
+
+
+def ask(rig, action, **wish):
+    done = action(rig.engine.canvases, json.dumps(wish).encode(), rig.now)
+    rig.collect()
+    return done
+
+
+def showing(rig):
+    return [frames[-1] for frames in rig.shown.values()]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "codes"),
+    [
+        ("red", [63, 0, 0]),
+        ("green", [0, 63, 0]),
+        ("blue", [0, 0, 63]),
+        ("white", [63, 63, 63]),
+        ("chase", [63, 63, 63]),
+        ("blackout", [0, 0, 0]),
+    ],
+)
+def test_a_pattern_takes_only_its_output_at_a_quarter_of_full(rig, pattern, codes):
+    ask(rig, controls.take_over, pattern=pattern, output="roof")
+    assert showing(rig) == [codes, SHOW]
+    assert controls.pattern_name(rig.engine.canvases["roof"].takeover) == pattern
+
+
+def test_it_expires_to_what_the_network_sent_meanwhile(rig):
+    assert ask(rig, controls.take_over, pattern="blackout") == "all outputs: blackout for 30 s"
+    rig.wait(29.9)
+    rig.send("sacn", sacn(1, [1, 2, 3], 1))
+    assert showing(rig) == [[0, 0, 0]] * 2
+    rig.wait(0.2)
+    assert showing(rig) == [[1, 2, 3]] * 2
+
+
+def test_release_hands_back_one_output_or_all(rig):
+    ask(rig, controls.take_over, pattern="red", seconds=3600)
+    ask(rig, controls.release, output="tree")
+    assert showing(rig) == [[63, 0, 0], SHOW]
+    controls.release(rig.engine.canvases, b"", rig.now)
+    rig.wait(0.1)
+    assert showing(rig) == [SHOW, SHOW]
+
+
+def test_release_leaves_a_free_output_alone(rig):
+    ask(rig, controls.release)
+    assert rig.shown["roof"] == [SHOW]
+
+
+def test_a_pattern_passes_through_the_limiter():
+    rig = Rig(output(pixels=100, sacn={"universe": 1}, max_current_ma=500))
+    ask(rig, controls.take_over, pattern="white")
+    assert 0 < max(rig.frames[-1]) <= 255 * 500 / (100 * 3 * 20)
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "words"),
+    [
+        (b"", 400, "send JSON like"),
+        (b"pattern=red", 400, "send JSON like"),
+        (b"[]", 400, "Expected `object`"),
+        (b"{}", 400, "pattern"),
+        (b'{"pattern": "\xff"}', 400, "not valid"),
+        (b'{"pattern": "\\ud800"}', 400, "not valid"),
+        (b'{"pattern": ' + b"[" * 4000, 400, "not valid"),
+        (b'{"pattern": "rainbow"}', 400, "red, green, blue, white, chase, blackout"),
+        (b'{"pattern": "red", "ouptut": "roof"}', 400, "ouptut"),
+        (b'{"pattern": "red", "seconds": 0}', 400, "seconds"),
+        (b'{"pattern": "red", "seconds": 3601}', 400, "3600"),
+        (b'{"pattern": "red", "seconds": 1e999}', 400, "seconds"),
+        (b'{"pattern": "red", "seconds": NaN}', 400, "not valid"),
+        (b'{"pattern": "red", "seconds": true}', 400, "seconds"),
+        (b'{"pattern": "red", "output": ""}', 404, "use one of roof, tree"),
+        (b'{"pattern": "red", "output": "a\\u001b"}', 404, '"a\\x1b"'),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_a_bad_request_is_explained_and_changes_nothing(rig, body, status, words):
+    with pytest.raises(RefusedError) as refusal:
+        controls.take_over(rig.engine.canvases, body, rig.now)
+    assert refusal.value.status == status
+    assert words in refusal.value.text
+    assert not any(canvas.takeover for canvas in rig.engine.canvases.values())
+
+
+@pytest.mark.parametrize(
+    ("token", "header", "status"),
+    [
+        ("sésame", "Bearer sésame", None),
+        ("two words", "bearer  two words", None),
+        ("secret", "", 401),
+        ("secret", "Bearer ", 401),
+        ("secret", "secret", 401),
+        ("secret", "Basic secret", 401),
+        ("secret", "Bearer secre", 401),
+        ("secret", "Bearer SECRET", 401),
+        ("secret", "Bearer \udcff", 401),
+        (None, "", 403),
+        (None, "Bearer None", 403),
+    ],
+)
+def test_only_the_configured_token_is_authorised(token, header, status):
+    refused = None
+    try:
+        controls.authorise(token, header)
+    except RefusedError as refusal:
+        refused = refusal.status
+    assert refused == status

@@ -1,0 +1,186 @@
+import json
+import re
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from bridge.config.load import load_config
+from bridge.engine.hints import find_hints
+from bridge.errors import UserError
+from bridge.monitor import controls
+from bridge.monitor.state import State
+from bridge.monitor.status import FrameRates, status_json
+from bridge.outputs.bank import Bank
+from bridge.outputs.strip import Strip
+from bridge.outputs.writer import Shown, Writer
+from bridge.pixels.layout import Frame
+from tests.support.packets import artdmx, ddp, sacn
+from tests.support.rig import DESK, Rig, output
+
+
+class Watched(Rig):
+    """With writers that never start, and no sockets."""
+
+    def __init__(self, *outputs, **top):
+        super().__init__(*outputs, **top)
+        network = SimpleNamespace(problems=[], listening=True, kernel_drops=lambda protocol: 0)
+        self.state = State(self.config, self.engine, network, self.bank(), started_at=self.now, ready=True)
+
+    def bank(self):
+        strips = {each.name: Strip(each) for each in self.config.outputs}
+        return Bank(strips, {name: Writer(strip) for name, strip in strips.items()}, {})
+
+    def pieces(self):
+        self.state.hints = find_hints(self.engine, self.now)
+        for name, writer in self.state.bank.writers.items():
+            frame = Frame(self.engine.canvases[name].channels)
+            writer.shown = Shown(writer.strip, writer.strip.renderer.render(frame))
+        return status_json(self.state, FrameRates(), lambda: self.now)
+
+    def status(self):
+        return json.loads(b"".join(self.pieces()))
+
+    def senders(self):
+        return [
+            (row["protocol"], row["first"], row["last"], [tuple(source.values()) for source in row["sources"]])
+            for row in self.status()["inputs"]
+        ]
+
+
+def test_an_output_goes_from_waiting_to_live_to_lost():
+    rig = Watched(output(pixels=2, order="GRB", sacn={"universe": 7}, ddp={"offset": 3000}))
+    before = rig.status()["outputs"][0]
+    assert (before["state"], before["showing"], before["preview"]) == ("waiting", [], "000000" * 2)
+    assert before["listens_to"] == {"sacn": "7", "ddp": "3000-3005"}
+    rig.send("sacn", sacn(7, [255, 0, 1, 2, 3, 4]))
+    live = rig.status()["outputs"][0]
+    assert (live["state"], live["showing"], live["preview"]) == ("live", ["sacn"], "ff0001020304")
+    rig.wait(3)
+    assert rig.status()["outputs"][0]["state"] == "lost"
+    assert rig.senders() == [("sacn", 7, 7, []), ("ddp", 3000, 3005, [])]
+
+
+def test_universes_with_the_same_senders_share_a_row():
+    rig = Watched(output(pixels=170 * 4, sacn={"universe": 1}))
+    for universe in (1, 2, 3):
+        rig.send("sacn", sacn(universe, bytes(510), name=b"backup", cid=bytes(16)), sender="10.0.0.2")
+    for universe in (2, 1):
+        rig.send("sacn", sacn(universe, bytes(510), priority=150))
+    assert rig.senders() == [
+        ("sacn", 1, 2, [(DESK, "desk", 150, True), ("10.0.0.2", "backup", 100, False)]),
+        ("sacn", 3, 3, [("10.0.0.2", "backup", 100, True)]),
+        ("sacn", 4, 4, []),
+    ]
+
+
+def test_a_sender_is_not_in_use_while_another_protocol_has_the_output():
+    rig = Watched(output(artnet={"universe": 0}, ddp={"offset": 0}))
+    rig.send("ddp", ddp(0, [1, 2, 3]), sender="10.0.0.2")
+    rig.send("artnet", artdmx(0, [9, 9, 9, 0]))
+    assert rig.senders() == [("artnet", 0, 0, [(DESK, "", None, False)]), ("ddp", 0, 2, [("10.0.0.2", "", None, True)])]
+    assert rig.status()["packets"]["artnet"] == {"received": 1, "dropped": {"output_busy": 1}, "kernel_drops": 0}
+
+
+def test_a_source_name_cannot_steer_a_terminal_or_reverse_the_text():
+    rig = Watched(output(sacn={"universe": 1}))
+    rig.send("sacn", sacn(1, [0] * 3, name=b'"\x1b[2J\xff' + "\u202e".encode() + b"\0rest"))
+    assert rig.status()["inputs"][0]["sources"][0]["name"] == '"\\x1b[2J\ufffd\\u202e'
+
+
+def test_errors_come_before_hints():
+    rig = Watched(output(artnet={"universe": 1}))
+    rig.send("artnet", artdmx(0, [1, 2]))
+    rig.state.bank.writers["strip"].error = "unplugged"
+    status = rig.status()
+    assert [message["kind"] for message in status["messages"]] == ["error", "hint"]
+    assert status["messages"][0]["text"] == "unplugged"
+    assert "off by one" in status["messages"][1]["text"]
+    assert (status["healthy"], status["outputs"][0]["state"]) == (False, "fault")
+
+
+def test_the_limiter_and_a_takeover_show():
+    rig = Watched(output(pixels=100, sacn={"universe": 1}, max_current_ma=1000))
+    rig.send("sacn", sacn(1, [255] * 300))
+    controls.take_over(rig.engine.canvases, b'{"pattern": "blackout", "seconds": 2}', rig.now)
+    rig.wait(0.5)
+    shown = rig.status()["outputs"][0]
+    assert 950 < shown["current_ma"] <= shown["max_current_ma"] == 1000
+    assert shown["limiter_ratio"] < 0.2
+    assert shown["takeover"] == {"pattern": "blackout", "seconds_left": 1.5}
+
+
+@pytest.mark.parametrize("running", ["hunter2", "an older one"])
+@pytest.mark.parametrize(
+    "broken",
+    [
+        '[http]\ntoken = "hunter2',
+        "[http]\ntoken = hunter2",
+        "[http]\ntokn = “x: hunter2”",
+        '[http]\ntoken = "a"\ntoken = "hunter2"',
+        '[http]\ntoken = ["hunter2"]',
+        '[[http]]\ntoken = "hunter2"',
+        'http = { token = "hunter2"',
+        '[output]\ntoken = "hunter2"',
+    ],
+)
+def test_a_refused_reload_does_not_quote_the_token(tmp_path, broken, running):
+    (tmp_path / "new.toml").write_text(broken)
+    with pytest.raises(UserError) as refusal:
+        load_config(tmp_path / "new.toml")
+    rig = Watched(output(sacn={"universe": 1}), http={"token": running})
+    rig.state.reload_problems = refusal.value.problems
+    status = rig.status()
+    assert re.match(r"reload failed, .*new\.toml: \S", status["messages"][0]["text"])
+    assert "hunter2" not in str(status)
+
+
+def test_the_running_token_is_withheld_wherever_an_error_has_it():
+    rig = Watched(output(sacn={"universe": 1}), http={"token": "hunter2"})
+    rig.state.reload_problems = ['[http]: unknown key "hunter2"']
+    assert rig.status()["messages"][0]["text"].endswith("running: see the log")
+
+
+def test_the_largest_configs_give_a_small_document_in_small_pieces():
+    rig = Watched(*(output(name=f"o{n}", pixels=170 * 64, sacn={"universe": 1 + 64 * n}) for n in range(64)))
+    assert rig.senders() == [("sacn", 1, 4096, [])]
+    assert sum(1 for _ in rig.pieces()) > 4096
+    rig.send("sacn", *(sacn(universe, bytes(510)) for universe in range(1, 4096, 2)))
+    status = rig.status()
+    assert (len(status["inputs"]), status["inputs_truncated"]) == (256, True)
+    assert {len(each["preview"]) for each in status["outputs"]} == {300 * 6}
+
+
+def test_a_reload_between_two_pieces_leaves_the_document_whole():
+    rig = Watched(output(name="a", sacn={"universe": 1}), output(name="b", sacn={"universe": 2}))
+    pieces = rig.pieces()
+    head = next(pieces)
+    rig.reload(output(name="c", artnet={"universe": 5}))
+    rig.state.config, rig.state.bank = rig.config, rig.bank()
+    assert [each["name"] for each in json.loads(head + b"".join(pieces))["outputs"]] == ["a", "b"]
+
+
+def test_the_frame_rate_covers_the_last_two_seconds():
+    rates, writer = FrameRates(), SimpleNamespace(frames=0)
+
+    def look(now, frames):
+        writer.frames = frames
+        return rates.measure({"a": writer}, now)["a"]
+
+    assert [look(0, 0), look(0.5, 20), look(1, 40), look(2, 40), look(3, 40)] == [0, 40, 40, 20, 0]
+    assert look(4, 1) == 0  # a new writer
+    assert rates.is_stale(60)
+    assert [look(60, 5000), look(61, 5025)] == [0, 25]
+
+
+def test_the_manual_lists_exactly_the_fields():
+    rig = Watched(output(sacn={"universe": 1}))
+    rig.send("sacn", sacn(1, [0] * 3), b"junk")
+    controls.take_over(rig.engine.canvases, b'{"pattern": "red"}', rig.now)
+    status = rig.status()
+    strip, row = status["outputs"][0], status["inputs"][0]
+    objects = [status, status["messages"][0], status["packets"]["sacn"], strip, strip["takeover"], row, *row["sources"]]
+    manual = (Path(__file__).parents[2] / "docs" / "status-page.md").read_text()
+    section = manual.partition("## The JSON")[2].partition("\n## ")[0]
+    first_cells = " ".join(re.findall(r"^\| (.*?) \|", section, re.MULTILINE))
+    assert set(re.findall(r"(\w+)`", first_cells)) == {key for each in objects for key in each}
