@@ -1,0 +1,95 @@
+"""pixelbridge doctor: checks that this machine can run a config. Safe during a show."""
+
+import argparse
+import json
+import shlex
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from bridge.config.load import load_config
+from bridge.doctor.boot import Change, apply_change, plan_changes
+from bridge.doctor.examine import board_of, examine
+from bridge.doctor.finding import Finding
+from bridge.doctor.firmware import model_name
+from bridge.doctor.machine import Machine
+from bridge.errors import UserError
+from bridge.text import counted, printable
+
+_INDENT = " " * 9
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--json", action="store_true", help="print the findings, or the config's errors, as JSON")
+    mode.add_argument(
+        "--fix-boot", action="store_true", help="show what a Raspberry Pi's boot files lack, and offer to add it"
+    )
+    parser.add_argument("--yes", action="store_true", help="with --fix-boot: do not ask")
+    parser.add_argument("--root", type=Path, default=Path("/"), help="examine the files below this folder; default: /")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.yes and not args.fix_boot:
+        raise UserError("--yes answers the question of --fix-boot; give both, or neither")
+    machine = Machine(args.root)
+    try:
+        if not machine.names("/"):
+            raise UserError(f"{args.root}: not a folder with files in it; check --root")
+        config = load_config(args.config, args.root)
+    except UserError as error:
+        if args.json:
+            print(json.dumps({"ok": False, "errors": error.problems}, indent=2))
+        raise
+    board, findings = board_of(config, machine), examine(config, machine)
+    if args.fix_boot:
+        _fix_boot(plan_changes(findings, machine, board), machine, args.yes)
+        return 0
+    healthy = all(finding.level != "problem" for finding in findings)
+    if args.json:
+        print(json.dumps({"ok": healthy, "board": board.name, "findings": list(map(asdict, findings))}, indent=2))
+    else:
+        for line in (f"{args.config} on {model_name(machine) or board.title}", "", *_describe(findings, args.config)):
+            print(printable(line, 1000))
+    return 0 if healthy else 1
+
+
+def _describe(findings: list[Finding], path: Path) -> Iterator[str]:
+    """The worst comes last, where a small screen still shows it."""
+    for level in ("ok", "note", "warning", "problem"):
+        for finding in findings:
+            if finding.level == level:
+                yield f"{level:<9}{finding.text}"
+                if finding.remedy:
+                    yield _INDENT + finding.remedy
+                yield from (f"{_INDENT}    {line}" for line in finding.lines)
+    levels = [finding.level for finding in findings]
+    yield ""
+    yield f"{counted(levels.count('problem'), 'problem')}, {counted(levels.count('warning'), 'warning')}"
+    if any(finding.boot_file for finding in findings):
+        yield f"To have the boot files changed for you: sudo pixelbridge doctor {shlex.quote(str(path))} --fix-boot"
+
+
+def _fix_boot(changes: list[Change], machine: Machine, agreed: bool) -> None:
+    if not changes:
+        print("Nothing to add to the boot files.")
+        return
+    for change in changes:
+        for line in change.diff():
+            print(printable(line, 5000))
+    if not (agreed or _agrees()):
+        print("The boot files were left as they are.")
+        return
+    for change in changes:
+        backup = apply_change(change, machine)
+        print(printable(f"Changed {change.path}; the old file is {backup.name}", 1000))
+    print("The changes count from the next boot: sudo reboot")
+
+
+def _agrees() -> bool:
+    try:
+        return input("Make these changes? [y/N] ").strip().lower() in ("y", "yes")
+    except (EOFError, UnicodeError):
+        print()
+        return False

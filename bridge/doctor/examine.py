@@ -1,0 +1,56 @@
+"""Runs every check."""
+
+from collections.abc import Iterator
+
+from bridge.config.model import Config
+from bridge.doctor.access import User, check_access, find_runner
+from bridge.doctor.boot import REBOOT_MARK
+from bridge.doctor.clock import check_clock
+from bridge.doctor.finding import Finding
+from bridge.doctor.machine import Machine
+from bridge.doctor.network import check_buffer, check_interface, check_low_ports
+from bridge.doctor.rivals import check_rivals
+from bridge.doctor.spi import check_bufsiz, check_devices, check_dma
+from bridge.doctor.wiring import check_wiring
+from bridge.outputs.boards import Board, detect_board
+
+# The config's own warnings on these matters, which the checks here give with a line that fixes them.
+_COVERED = ("has no DMA", "the SPI parent clock of")
+
+
+def board_of(config: Config, machine: Machine) -> Board:
+    """The config's word counts only where the device tree says nothing."""
+    detected = detect_board(machine.root)
+    return config.board if detected.name == "generic" else detected
+
+
+def examine(config: Config, machine: Machine, user: User | None = None) -> list[Finding]:
+    board, user = board_of(config, machine), user or find_runner(config, machine)
+    return [
+        *_check_config(config, board),
+        *check_devices(config, machine, board),
+        *check_access(config, machine, user),
+        *check_bufsiz(config, machine, board),
+        *check_clock(config, machine, board),
+        *check_dma(config, machine, board),
+        *check_interface(config, machine),
+        *check_low_ports(config, machine, user),
+        *check_buffer(config, machine),
+        *check_rivals(config, machine),
+        *check_wiring(config),
+        *_check_reboot(machine),
+    ]
+
+
+def _check_config(config: Config, board: Board) -> Iterator[Finding]:
+    if config.board.name != board.name:
+        text = f'board = "{config.board.name}" plans the pulses for another board than this {board.title}'
+        yield Finding("warning", "config", text, "Remove that line, or set:", (f'board = "{board.name}"',))
+    for warning in config.warnings:
+        if not any(words in warning for words in _COVERED):
+            yield Finding("warning", "config", warning)
+
+
+def _check_reboot(machine: Machine) -> Iterator[Finding]:
+    if machine.stat(REBOOT_MARK):
+        yield Finding("warning", "boot", "the boot files were changed after this boot", "Run:", ("sudo reboot",))

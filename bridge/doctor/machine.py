@@ -1,0 +1,71 @@
+"""The machine's files, below a root that tests can make up. Paths go in and come out as the machine sees them."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+
+from bridge.config.model import VIRTUAL, Config, Output
+
+SERVICE_USER = "pixelbridge"
+SERVICE_CONFIG = PurePosixPath("/etc/pixelbridge/bridge.toml")
+SERVICE_UNIT = "/etc/systemd/system/pixelbridge.service"
+
+_MAX_BYTES = 16 * 2**20
+
+Place = str | PurePosixPath
+
+
+@dataclass(frozen=True)
+class Machine:
+    root: Path = Path("/")
+
+    def path(self, place: Place) -> Path:
+        return self.root / str(place).lstrip("/")
+
+    def read(self, place: Place) -> str:
+        """Empty if it cannot be read."""
+        try:
+            with self.path(place).open("rb") as file:
+                return file.read(_MAX_BYTES).decode(errors="replace")
+        except (OSError, ValueError):
+            return ""
+
+    def number(self, place: Place) -> int | None:
+        return whole_number(self.read(place).strip())
+
+    def names(self, folder: Place) -> list[str]:
+        try:
+            return sorted(entry.name for entry in self.path(folder).iterdir())
+        except OSError:
+            return []
+
+    def stat(self, place: Place) -> os.stat_result | None:
+        try:
+            return self.path(place).stat()
+        except (OSError, ValueError):
+            return None
+
+    def link(self, place: Place) -> str:
+        try:
+            return str(self.path(place).readlink())
+        except OSError:
+            return ""
+
+    def resolve(self, place: Place) -> PurePosixPath:
+        return self.place_of(self.path(place))
+
+    def place_of(self, path: Path) -> PurePosixPath:
+        real, root = Path(os.path.realpath(path)), self.root.resolve()
+        return PurePosixPath("/", real.relative_to(root) if real.is_relative_to(root) else real)
+
+    def serves(self, config: Config) -> bool:
+        """Whether this is the installed service's config."""
+        return bool(self.stat(SERVICE_UNIT)) and self.place_of(config.path) == self.resolve(SERVICE_CONFIG)
+
+
+def whole_number(text: str) -> int | None:
+    return int(text) if text.isascii() and text.isdecimal() and len(text) < 20 else None
+
+
+def wired_outputs(config: Config) -> list[Output]:
+    return [output for output in config.outputs if output.device != VIRTUAL]

@@ -1,0 +1,62 @@
+"""Whether the kernel lets the packets in."""
+
+from collections.abc import Iterator
+
+from bridge.config.model import Config
+from bridge.doctor.access import User
+from bridge.doctor.finding import Finding
+from bridge.doctor.machine import Machine
+from bridge.net.sockets import RECEIVE_BUFFER_BYTES, needed_buffer_bytes
+from bridge.protocols import PORTS
+
+_IFF_UP = 0x1
+
+
+def check_buffer(config: Config, machine: Machine) -> Iterator[Finding]:
+    limit = machine.number("/proc/sys/net/core/rmem_max")
+    if limit is None:
+        return
+    burst = max(needed_buffer_bytes(config, protocol) for protocol in config.protocols)
+    # The kernel grants twice the limit.
+    needed = min(burst, RECEIVE_BUFFER_BYTES) // 2
+    text = f"net.core.rmem_max is {limit}, and two frames in a burst need {needed}"
+    if limit >= needed:
+        yield Finding("ok", "buffer", text)
+        return
+    setting = f"net.core.rmem_max={RECEIVE_BUFFER_BYTES}"
+    lines = (f"echo {setting} | sudo tee /etc/sysctl.d/60-pixelbridge.conf", f"sudo sysctl -w {setting}")
+    yield Finding("warning", "buffer", f"{text}, so packets may be lost", "Run, then restart pixelbridge:", lines)
+
+
+def check_interface(config: Config, machine: Machine) -> Iterator[Finding]:
+    name, names = config.network.interface, machine.names("/sys/class/net")
+    if not name or not names:
+        return
+    subject = f'interface "{name}"'
+    up = [each for each in names if _is_up(machine, each)]
+    if name not in names:
+        other = next((each for each in up if each != "lo"), names[0])
+        remedy = f"This machine has {', '.join(names)}. Set under [network], for example:"
+        text = f"{subject} does not exist, so nothing arrives"
+        yield Finding("warning", "network", text, remedy, (f'interface = "{other}"',))
+    elif name not in up:
+        text = f"{subject} is down, so nothing arrives"
+        yield Finding(
+            "warning", "network", text, "Check its cable or Wi-Fi, and run:", (f"sudo ip link set {name} up",)
+        )
+    else:
+        yield Finding("ok", "network", f"{subject} is up")
+
+
+def _is_up(machine: Machine, name: str) -> bool:
+    flags = int(machine.read(f"/sys/class/net/{name}/flags").strip() or "0", 16)
+    return bool(flags & _IFF_UP) and machine.read(f"/sys/class/net/{name}/operstate").strip() in ("up", "unknown")
+
+
+def check_low_ports(config: Config, machine: Machine, user: User) -> Iterator[Finding]:
+    first = machine.number("/proc/sys/net/ipv4/ip_unprivileged_port_start") or 0
+    ports = [(config.network.ports[p], "[network]", f"{p}_port = {PORTS[p]}") for p in sorted(config.protocols)]
+    for port, table, line in [*ports, (config.http.port, "[http]", 'listen = "0.0.0.0:9454"')]:
+        if port < first and user.uid != 0:
+            text = f"user {user.name} may not open port {port}: those below {first} are for root"
+            yield Finding("problem", "ports", text, f"Set under {table}:", (line,))

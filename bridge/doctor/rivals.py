@@ -1,0 +1,72 @@
+"""Whether the ports and devices are free, held by the pixelbridge that runs this config, or held by something else."""
+
+import shlex
+from collections.abc import Iterator
+from ipaddress import ip_address
+
+from bridge.config.model import Config
+from bridge.doctor.access import user_name
+from bridge.doctor.finding import Finding
+from bridge.doctor.machine import SERVICE_USER, Machine, wired_outputs
+from bridge.doctor.processes import Listener, Process, Transport, list_listeners, list_processes
+from bridge.outputs.boards import spi_bus
+from bridge.protocols import TITLES
+
+
+def check_rivals(config: Config, machine: Machine) -> Iterator[Finding]:
+    processes = list_processes(machine)
+    place = machine.place_of(config.path)
+    own = [process for process in processes if process.config == place]
+    wanted: list[tuple[Transport, str, int, str]] = [
+        ("udp", "0.0.0.0", config.network.ports[protocol], TITLES[protocol]) for protocol in sorted(config.protocols)
+    ]
+    wanted.append(("tcp", config.http.host, config.http.port, "status page"))
+    serving = False
+    for transport, host, port, purpose in wanted:
+        subject = f"{transport.upper()} port {port} ({purpose})"
+        listeners = [each for each in list_listeners(machine, transport) if each.port == port and _overlaps(each, host)]
+        holders = [_holder(listener, processes, machine) for listener in listeners]
+        if not listeners:
+            yield Finding("ok", "ports", f"{subject} is free")
+        elif ours := next((holder for holder in holders if holder in own), None):
+            serving = True
+            yield Finding("ok", "ports", f"{subject} is held by pixelbridge running this config (process {ours.pid})")
+        elif holder := holders[0]:
+            remedy = "Choose another port in the config, or stop that program:"
+            yield Finding("problem", "ports", f"{subject} is in use by {holder}", remedy, (holder.stop_line,))
+        else:
+            text = f"{subject} is in use by a program of user {user_name(machine, listeners[0].uid)}"
+            line = f"sudo pixelbridge doctor {shlex.quote(str(place))}"
+            yield Finding("problem", "ports", text, "Only root can see which one:", (line,))
+    yield from _device_users(config, machine, [process for process in processes if process not in own])
+    if machine.serves(config) and not serving:
+        lines = ("sudo systemctl restart pixelbridge", "sudo journalctl --unit pixelbridge --lines 20")
+        remedy = "Mend any problem listed here, then start it and read its log:"
+        yield Finding("warning", "service", "the service is installed but not listening", remedy, lines)
+
+
+def _overlaps(listener: Listener, host: str) -> bool:
+    theirs, ours = getattr(listener.address, "ipv4_mapped", None) or listener.address, ip_address(host)
+    if theirs.version != ours.version:
+        return theirs.version == 6 and theirs.is_unspecified  # which as a rule takes IPv4 too
+    return theirs == ours or theirs.is_unspecified or ours.is_unspecified
+
+
+def _holder(listener: Listener, processes: list[Process], machine: Machine) -> Process | None:
+    for process in processes:
+        if f"socket:[{listener.inode}]" in process.files:
+            return process
+    # Another user's sockets are hidden, but the service has its user to itself.
+    if user_name(machine, listener.uid) == SERVICE_USER:
+        return next((process for process in processes if process.config and process.uid == listener.uid), None)
+    return None
+
+
+def _device_users(config: Config, machine: Machine, others: list[Process]) -> Iterator[Finding]:
+    """LEDs ignore chip select, so any device on their bus counts."""
+    for output in wired_outputs(config):
+        bus = spi_bus(machine.resolve(output.device).name)
+        for process in others:
+            if bus is not None and any(file.startswith(f"/dev/spidev{bus}.") for file in process.files):
+                text = f'output "{output.name}": SPI bus {bus} is in use by {process}, whose data reaches the LEDs too'
+                yield Finding("problem", "spi", text, "Stop that program:", (process.stop_line,))

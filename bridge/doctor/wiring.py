@@ -1,0 +1,47 @@
+"""What the wiring must provide. Software cannot see whether it does, so these are notes."""
+
+import math
+from collections.abc import Iterator
+
+from bridge.config.model import Config, Output
+from bridge.doctor.finding import Finding
+from bridge.doctor.machine import wired_outputs
+from bridge.pixels.power import idle_ma, worst_case_ma
+
+_BOARD_VOLTS = 3.3
+
+
+def check_wiring(config: Config) -> Iterator[Finding]:
+    for output in wired_outputs(config):
+        yield _level_shifter(output)
+        yield _power(output)
+
+
+def _level_shifter(output: Output) -> Finding:
+    profile = output.profile
+    subject, volts = f'output "{output.name}": {profile.name}', profile.logic_high_volts
+    remedy = "Fit a level shifter, powered from 5 V (docs/first-light.md):"
+    if output.inverter:
+        text = f"{subject} has inverter = true, so the data must pass one inverting gate"
+        return Finding("note", "shifter", text, remedy, ("MOSI -> 74AHCT14 pin 1; pin 2 -> DIN",))
+    if getattr(profile.wire, "inverted", False):
+        text = f"{subject} needs a line that idles high, and MOSI usually idles low"
+        remedy = "Fit an inverting level shifter such as a 74AHCT14, and set in the output:"
+        return Finding("warning", "shifter", text, remedy, ("inverter = true",))
+    if volts is not None and volts <= _BOARD_VOLTS:
+        return Finding("ok", "shifter", f"{subject} takes {volts:g} V as high, so the board's 3.3 V will do")
+    need = f"needs {volts:g} V for a high" if volts else "probably needs 3.5 V for a high (its profile does not say)"
+    lines = ["MOSI -> 74AHCT125 pin 2; pin 3 -> DIN; pin 1 -> ground"]
+    if not output.timing.symbols:
+        lines.append("SCLK -> 74AHCT125 pin 5; pin 6 -> CIN; pin 4 -> ground")
+    return Finding("note", "shifter", f"{subject} {need}, and the board gives 3.3 V", remedy, tuple(lines))
+
+
+def _power(output: Output) -> Finding:
+    worst = worst_case_ma(output)
+    text = f'output "{output.name}": full white draws about {worst / 1000:.2f} A'
+    if output.max_current_ma:
+        return Finding("ok", "power", f"{text}, and the limit is {output.max_current_ma / 1000:.2f} A")
+    remedy = "If the supply or the wires carry less, set their rating in the output. For half the light:"
+    half = (worst + idle_ma(output)) / 2
+    return Finding("note", "power", f"{text}, with no limit set", remedy, (f"max_current_ma = {math.ceil(half)}",))
