@@ -1,0 +1,91 @@
+import re
+import tomllib
+
+import pytest
+
+from bridge.chips.catalogue import chip_names
+from bridge.cli import main
+from bridge.config.load import load_config
+from tests.support.process import pixelbridge
+
+STRIP = ("--chip", "ws2812b", "--pixels", "60")
+
+
+@pytest.fixture
+def init(tmp_path):
+    return lambda *arguments, typed="": pixelbridge("init", *arguments, input=typed, cwd=tmp_path)
+
+
+def written(folder):
+    return tomllib.loads((folder / "bridge.toml").read_text())
+
+
+def test_two_flags_give_a_strip_that_takes_every_protocol(init, tmp_path):
+    assert "3.66 A" in init(*STRIP).stdout  # 60 x (3 x 20 mA + 1 mA)
+    addresses = {"sacn": {"universe": 1}, "artnet": {"universe": 0}, "ddp": {"offset": 0}}
+    strip = {"name": "strip", "device": "/dev/spidev0.0", "chip": "ws2812b", "pixels": 60}
+    assert written(tmp_path)["output"] == [strip | addresses]
+
+
+def test_wrong_answers_are_explained_and_asked_again(init, tmp_path):
+    typed = ["?", "sk9881", "SK 9818", "", "0", "300", "spi0", "", "dmx", "E1.31", "0", "7", "5", "5000"]
+    said = init(typed="\n".join(typed) + "\n").stdout
+    for words in ("apa102 ", "did you mean", "from 1 to 100000", "like /dev/spidev0.0", "1 to 63999", "milliamps"):
+        assert words in said
+    (output,) = written(tmp_path)["output"]
+    assert (output["chip"], output["pixels"], output["max_current_ma"]) == ("sk9818", 300, 5000)
+    assert output["sacn"] == {"universe": 7} and "artnet" not in output
+
+
+def test_flags_are_not_asked_for_again(init, tmp_path):
+    done = init("--chip", "apa102", "--protocol", "ddp", "--order", "rgb", typed="10\nvirtual\n\n")
+    assert "LED chip" not in done.stdout and "universe" not in done.stdout
+    assert written(tmp_path)["output"][0]["order"] == "RGB"
+
+
+@pytest.mark.parametrize("chip", chip_names())
+def test_every_chip_and_every_commented_key_is_valid(tmp_path, chip):
+    path = tmp_path / "new.toml"
+    assert main(["init", "-o", str(path), "--chip", chip, "--pixels", "10", "--protocol", "artnet"]) == 0
+    path.write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", path.read_text()))
+    config = load_config(path)
+    assert (config.outputs[0].profile.name, config.name, len(config.protocols)) == (chip, "porch", 3)
+
+
+def test_a_file_or_a_link_is_never_replaced(init, tmp_path):
+    (tmp_path / "bridge.toml").write_text("mine")
+    (tmp_path / "link.toml").symlink_to("nowhere.toml")
+    for name in ("bridge.toml", "link.toml"):
+        done = init(name)
+        assert (done.returncode, done.stdout) == (1, "") and "exists already" in done.stderr
+    assert (tmp_path / "bridge.toml").read_text() == "mine" and not (tmp_path / "nowhere.toml").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ((), "give --chip and --pixels"),
+        (("--chip", "ws2812x"), "unknown chip"),
+        ((*STRIP, "--universe", "0"), "1 to 63999"),
+        ((*STRIP, "--protocol", "ddp", "--universe", "1"), "DDP has no universes"),
+        ((*STRIP, "--order", "RGBW"), "does not fit"),
+        ((*STRIP, "--name", "a\n[http]"), "cannot be shown"),
+        ((*STRIP, "nowhere/new.toml"), "folder exists"),
+    ],
+)
+def test_bad_input_writes_nothing(init, tmp_path, arguments, words):
+    done = init(*arguments)
+    assert done.returncode == 1 and words in done.stderr and "Traceback" not in done.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_name_stays_text(init, tmp_path):
+    init(*STRIP, "--name", 'Bühne "A" \\ {chip} # 1')
+    assert written(tmp_path)["name"] == 'Bühne "A" \\ {chip} # 1'
+
+
+def test_a_profile_file_is_found_from_another_folder(init, tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "ws2812b"\n')
+    (tmp_path / "etc").mkdir()
+    init("etc/bridge.toml", "--chip", "mine.toml", "--pixels", "5")
+    assert load_config(tmp_path / "etc/bridge.toml").outputs[0].profile.name == "mine"
