@@ -58,9 +58,18 @@ def _letters(name: str) -> str:
 def _with_parent(table: Table) -> Table:
     if "extends" not in table:
         return table
-    merged = _with_parent(read_toml(_built_in(str(table["extends"]))).table)
-    for key, value in table.items():
-        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = merged[key] | value if both_tables else value
+    parent = table["extends"]
+    if not isinstance(parent, str) or is_profile_file(parent):
+        raise UserError(f"{show(parent)} is not a built-in chip; use a name from `pixelbridge chips`, in quotes")
+    merged = _merged(_with_parent(read_toml(_built_in(parent)).table), table)
     del merged["extends"]
+    return merged
+
+
+def _merged(parent: Table, child: Table) -> Table:
+    """Key by key at every depth, so that changing one end of a window keeps the other."""
+    merged = dict(parent)
+    for key, value in child.items():
+        both_tables = isinstance(value, dict) and isinstance(parent.get(key), dict)
+        merged[key] = _merged(parent[key], value) if both_tables else value
     return merged

@@ -1,6 +1,7 @@
 """Turns a profile file's tables into a Profile, or says everything that is wrong with them."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -21,6 +22,7 @@ from bridge.chips.profile import (
     Window,
     width_of,
 )
+from bridge.chips.timing import SYMBOL_LENGTHS
 from bridge.tables import Report, Table, read_table, show
 
 MAX_PIXEL_BITS = 128
@@ -30,8 +32,9 @@ Prose = Annotated[str, Meta(max_length=1000)]
 Nanoseconds = Annotated[float, Meta(ge=0, le=100_000)]
 WindowTable = Annotated[Table, Meta(description="a window in nanoseconds, such as { min = 200, max = 400 }")]
 
-_FIXED = re.compile(r"([01]+)(?:\*(\d{1,3}))?")
-_NAMED = re.compile(r"(~?)(c|gain|trim|pwm)([1-9])?:([1-9]\d?)")
+_FIXED = re.compile(r"([01]+)(?:\*([1-9]\d{0,3}))?")
+_NAMED = re.compile(r"(~?)(c(?=\d)|gain|trim(?=\d)|pwm(?=:))([1-9])?:([1-9]\d?)")
+_EXAMPLES = {"c": "c1:8", "gain": "gain1:5", "trim": "trim1:5", "pwm": "pwm:2"}
 
 
 class _ProfileTable(Struct):
@@ -110,22 +113,32 @@ def read_profile(name: str, table: Table, report: Report) -> Profile:
         status=None if keys.status is None else _status(keys.status, report.at("status")),
         parameters=None if keys.parameters is None else _parameters(keys.parameters, slots, report),
     )
-    if not report.problems:
-        _check_fields(profile, report)
+    if _sound(report, "order", "header", "pixel", "trailer", "gain"):
+        _check_gain_fields(profile, report)
+    if _sound(report, "order", "bits", "pixel"):
+        _check_pixel(profile, report)
+    if isinstance(profile.wire, SingleWire) and _sound(report, "single_wire", "status", "parameters"):
+        _check_commands(profile, profile.wire, report)
     report.raise_problems()
     return profile
+
+
+def _sound(report: Report, *keys: str) -> bool:
+    """Whether these keys have no fault so far. Checks across keys wait for that, to spare follow-on errors."""
+    starts = tuple(f"{report.place}: {key}{after}" for key in keys for after in " :")
+    return not any(problem.startswith(starts) for problem in report.problems)
 
 
 def _fields(text: str, kinds: tuple[str, ...], slots: int, report: Report) -> Fields:
     fields = []
     for word in text.lower().split():
         if fixed := _FIXED.fullmatch(word):
-            bits = fixed[1] * max(1, int(fixed[2] or 1))
+            bits = fixed[1] * int(fixed[2] or 1)
             fields.append(Field("fixed", len(bits), value=int(bits, 2)))
             continue
         named = _NAMED.fullmatch(word)
-        if not named or named[2] not in kinds or (named[2] == "c" and not named[3]):
-            forms = " or ".join(f"{kind}1:5" for kind in kinds)
+        if not named or named[2] not in kinds:
+            forms = " or ".join(_EXAMPLES[kind] for kind in kinds)
             report.error(f"{show(word)} is not a field; use bits (111, 0*32) or a name and width ({forms})")
         elif int(named[3] or 1) > slots:
             report.error(f"{show(word)} names colour {named[3]}, but the order has {slots}; correct either")
@@ -140,13 +153,21 @@ def _fields(text: str, kinds: tuple[str, ...], slots: int, report: Report) -> Fi
 
 def _wire(keys: _ProfileTable, report: Report) -> SingleWire | Clocked:
     if (keys.single_wire is None) == (keys.clocked is None):
-        report.error("give either a [single_wire] or a [clocked] table, or extend a chip of the same kind")
+        if _sound(report, "single_wire", "clocked"):
+            report.error("give either a [single_wire] or a [clocked] table, or extend a chip of the same kind")
         return Clocked()
     if keys.single_wire is not None:
         return _single_wire(keys.single_wire, report.at("single_wire"))
     if keys.status is not None or keys.parameters is not None:
         report.error("[status] and [parameters] are for single-wire chips; remove them")
-    return read_table(Clocked(), keys.clocked or {}, report.at("clocked"), required=("speed_hz",))
+    return _clocked(keys.clocked or {}, report.at("clocked"))
+
+
+def _clocked(table: Table, report: Report) -> Clocked:
+    wire = read_table(Clocked(), table, report, required=("speed_hz",))
+    if _sound(report, "speed_hz") and wire.max_speed_hz and wire.speed_hz > wire.max_speed_hz:
+        report.error(f"speed_hz = {wire.speed_hz} is above max_speed_hz = {wire.max_speed_hz}; lower it")
+    return wire
 
 
 def _single_wire(table: Table, report: Report) -> SingleWire:
@@ -159,11 +180,16 @@ def _single_wire(table: Table, report: Report) -> SingleWire:
         elif bounds.max < 10:
             report.error(f"{name}: max {bounds.max:g} looks like microseconds; give nanoseconds")
         windows[name] = Window(bounds.min, bounds.max)
-    if not report.problems and windows["t0h"].max >= windows["t1h"].max:
-        report.error("t0h must end below t1h, or a 0 and a 1 look alike; give t0h a lower max")
+    if _sound(report, "t0h", "t1h") and windows["t0h"].max > windows["t1h"].min:
+        report.error("t0h and t1h overlap, so a 0 and a 1 look alike; give t0h a max no higher than t1h's min")
+    longest_low = min(windows["t0l"].max, windows["t0h"].max * max(SYMBOL_LENGTHS))
+    if _sound(report, "t0h", "t0l", "reset_us") and keys.reset_us * 1000 <= longest_low:
+        report.error(f"reset_us = {keys.reset_us:g} is no longer than the low time of a bit may be; raise it")
     if keys.max_bit_rate_hz:
-        period = windows["period"]
-        windows["period"] = Window(max(period.min, 1e9 / keys.max_bit_rate_hz), period.max)
+        shortest, period = 1e9 / keys.max_bit_rate_hz, windows["period"]
+        if _sound(report, "period") and shortest > period.max:
+            report.error(f"max_bit_rate_hz needs a period of {shortest:g} ns, above period's max; raise either")
+        windows["period"] = Window(max(period.min, shortest), period.max)
     return SingleWire(
         **windows,
         typical_bit_rate_hz=keys.typical_bit_rate_hz,
@@ -174,7 +200,7 @@ def _single_wire(table: Table, report: Report) -> SingleWire:
 
 def _gain(table: Table, report: Report) -> Gain:
     gain = read_table(Gain(), table, report, required=("ma", "default", "advised_max"))
-    if gain.ma and not gain.default <= gain.advised_max < len(gain.ma):
+    if _sound(report, "ma", "default", "advised_max") and not gain.default <= gain.advised_max < len(gain.ma):
         report.error(f"needs default <= advised_max <= {len(gain.ma) - 1}, the last code in ma; correct them")
     if gain.ma != sorted(gain.ma):
         report.error("ma must rise with the code; list the current of code 0 first")
@@ -183,8 +209,17 @@ def _gain(table: Table, report: Report) -> Gain:
 
 def _status(table: Table, report: Report) -> StatusReply:
     status = read_table(StatusReply(), table, report, required=StatusReply.__struct_fields__)
-    if len(status.reply_us) != len(status.reply_ma):
+    if _sound(report, "request_us") and len(status.request_us) % 2 == 0:
+        report.error("request_us must start and end with a high time; list high, low, high and so on")
+    if _sound(report, "reply_us", "reply_ma") and len(status.reply_us) != len(status.reply_ma):
         report.error("reply_us and reply_ma differ in length; give one current per pulse width")
+    if _sound(report, "reply_us", "slot_us", "silence_us", "tolerance"):
+        times = [*sorted(status.reply_us), status.slot_us, status.silence_us]
+        if any(short * (1 + status.tolerance) >= long * (1 - status.tolerance) for short, long in pairwise(times)):
+            report.error(
+                "the widths in reply_us, then slot_us, then silence_us must each exceed the one before by more "
+                "than the tolerance; correct them"
+            )
     return status
 
 
@@ -192,20 +227,54 @@ def _parameters(table: Table, slots: int, report: Report) -> ParameterMode:
     report = report.at("parameters")
     keys = read_table(_ParameterTable(), table, report, required=_ParameterTable.__struct_fields__)
     word = _fields(keys.word, ("trim", "pwm"), slots, report.at("word"))
-    if any(part.kind == "pwm" and len(keys.pwm_hz) > 1 << part.width for part in word):
-        report.error("pwm_hz lists more rates than the word's pwm field can hold; widen the field")
+    if _sound(report, "word"):
+        trims = [part for part in word if part.kind == "trim"]
+        if not 0 < width_of(word) <= MAX_PIXEL_BITS:
+            report.error(f"word: has {width_of(word)} bits; give it 1 to {MAX_PIXEL_BITS}")
+        if trims and (len({part.slot for part in trims}) < slots or any(part.width > 8 for part in trims)):
+            report.error(f"word: needs trim1 to trim{slots}, of at most 8 bits each, or no trim; correct it")
+        if len(keys.pwm_hz) > 1 << min((part.width for part in word if part.kind == "pwm"), default=0):
+            report.error("pwm_hz lists more rates than the word's pwm field can hold; widen the field")
     return ParameterMode(keys.high_us, keys.low_us, word, tuple(keys.pwm_hz), keys.full_trim_factor)
 
 
-def _check_fields(profile: Profile, report: Report) -> None:
+def _check_pixel(profile: Profile, report: Report) -> None:
     colours = [part for part in profile.pixel if part.kind == "colour"]
     for slot in range(len(profile.order)):
         if max((part.width for part in colours if part.slot == slot), default=0) != profile.bits:
             report.error(f"pixel: needs the field c{slot + 1}:{profile.bits}, to match order and bits")
     if width_of(profile.pixel) > MAX_PIXEL_BITS:
         report.error(f"pixel: longer than the limit of {MAX_PIXEL_BITS} bits; shorten it")
-    gains = [part for part in profile.header + profile.pixel + profile.trailer if part.kind == "gain"]
+
+
+def _check_gain_fields(profile: Profile, report: Report) -> None:
+    places = [
+        [part for part in fields if part.kind == "gain"] for fields in (profile.header, profile.pixel, profile.trailer)
+    ]
+    gains = [part for place in places for part in place]
     if bool(gains) != bool(profile.gain):
         report.error("a [gain] table and gain fields in header, pixel or trailer go together; add the other")
-    elif profile.gain and any(part.width > 8 or len(profile.gain.ma) > 1 << part.width for part in gains):
+    if not (gains and profile.gain):
+        return
+    if any(part.width > 8 or len(profile.gain.ma) > 1 << part.width for part in gains):
         report.error(f"gain fields must hold the {len(profile.gain.ma)} codes in ma, in at most 8 bits")
+    if {part.slot for part in gains} not in ({None}, set(range(len(profile.order)))):
+        report.error(
+            f"gain fields must cover every colour; use either gain alone, or gain1 to gain{len(profile.order)}"
+        )
+    if sum(map(bool, places)) > 1:
+        report.error("gain fields are in more than one of header, pixel and trailer; keep them in one")
+
+
+def _check_commands(profile: Profile, wire: SingleWire, report: Report) -> None:
+    """Pixel data must never pass for a command, which could raise the current."""
+    openings = {}
+    if profile.status:
+        openings["status: request_us"] = profile.status.request_us[0]
+    if profile.parameters:
+        openings["parameters: high_us"] = profile.parameters.high_us
+    for key, us in openings.items():
+        if us * 1000 < 2 * wire.t1h.max:
+            report.error(f"{key} could be mistaken for a 1 bit; make it at least twice t1h's max, or give t1h one")
+    if profile.status and wire.inverted:
+        report.error("[status] needs a line that idles low; remove it, or inverted")

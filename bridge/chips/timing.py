@@ -17,6 +17,7 @@ from bridge.errors import UserError
 SYMBOL_LENGTHS = (4, 8, 3, 5, 6, 7, 9, 10, 11, 12)
 _SLOWEST_HZ, _FASTEST_HZ = 100_000, 25_000_000
 _ROUNDING = 1e-9
+_APART_NS = 0.1
 # Beyond this margin, staying near the rate that the chip was designed for matters more.
 AMPLE_MARGIN = 0.04
 
@@ -133,8 +134,11 @@ def _merit(wire: SingleWire, timing: Timing) -> tuple[float, float, float]:
 
 def _spans(wire: SingleWire, symbols: Symbols) -> list[tuple[str, int, Window]]:
     length, zero, one = symbols
-    spans = [("T0H", zero, wire.t0h), ("T0L", length - zero, wire.t0l)]
-    spans += [("T1H", one, wire.t1h), ("T1L", length - one, wire.t1l)]
+    t0h, t1h = wire.t0h, wire.t1h
+    if t0h.max == t1h.min:  # a pulse of exactly that width would be both a 0 and a 1
+        t0h, t1h = t0h._replace(max=t0h.max - _APART_NS), t1h._replace(min=t1h.min + _APART_NS)
+    spans = [("T0H", zero, t0h), ("T0L", length - zero, wire.t0l)]
+    spans += [("T1H", one, t1h), ("T1L", length - one, wire.t1l)]
     return spans + [("period", length, wire.period)] * (wire.period != Window())
 
 

@@ -76,6 +76,11 @@ def _rows(profile: Profile) -> Iterator[tuple[str, str]]:
         yield "logic high", f"{profile.logic_high_volts:g} V or more"
     if profile.keep_alive_ms:
         yield "keep-alive", f"the frame is repeated every {profile.keep_alive_ms} ms"
+    if profile.status:
+        yield "status", "answers `pixelbridge probe` (unproven on hardware)"
+    if profile.parameters:
+        rates = ", ".join(map(str, profile.parameters.pwm_hz))
+        yield "parameters", f"pwm_hz {rates}; trim 0-{profile.parameters.max_trim} (unverified)"
     if profile.caution:
         yield "caution", profile.caution
     yield from (("note", note) for note in profile.notes)
