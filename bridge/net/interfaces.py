@@ -3,9 +3,12 @@
 import contextlib
 import socket
 from ipaddress import IPv4Interface
+from pathlib import Path
 from typing import NamedTuple
 
 _LINK_AND_ADDRESS_EVENTS = 0x01 | 0x10  # RTMGRP_LINK, RTMGRP_IPV4_IFADDR
+
+_IPV4_SETTINGS = Path("/proc/sys/net/ipv4/conf")
 
 
 class Interface(NamedTuple):
@@ -32,6 +35,25 @@ def list_interfaces() -> list[Interface]:
         flags = states[name].flags.split(",") if name in states else []
         interfaces.append(Interface(name, number, "up" in flags, tuple(ipv4), mac, "running" in flags))
     return interfaces
+
+
+def arp_rivals(chosen: Interface, interfaces: list[Interface]) -> list[str]:
+    """The other interfaces on its subnet that answer ARP for its address, as Linux's do by default. Blocks."""
+    return [
+        other.name
+        for other in interfaces
+        if other.name != chosen.name
+        and other.linked
+        and any(ours.ip in theirs.network for ours in chosen.addresses for theirs in other.addresses)
+        and _answers_arp_for_others(other.name)
+    ]
+
+
+def _answers_arp_for_others(name: str) -> bool:
+    try:
+        return not any(int((_IPV4_SETTINGS / scope / "arp_ignore").read_text()) for scope in ("all", name))
+    except (OSError, ValueError):
+        return False
 
 
 def open_change_socket() -> socket.socket | None:

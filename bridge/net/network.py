@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from bridge.config.model import Config
 from bridge.engine.engine import Engine
 from bridge.errors import UserError
-from bridge.net.interfaces import Interface, list_interfaces, open_change_socket
+from bridge.net.interfaces import Interface, arp_rivals, list_interfaces, open_change_socket
 from bridge.net.multicast import Membership
 from bridge.net.pump import Pump
 from bridge.net.responder import Responder
@@ -122,6 +122,11 @@ class Network:
             )
         elif name and not usable[0].linked:
             problems.append(f'interface "{name}" has no link, so nothing arrives; check its cable, switch or Wi-Fi')
+        elif name and (rivals := arp_rivals(usable[0], interfaces)):
+            problems.append(
+                f'{rivals[0]} is on the same network as interface "{name}", so unicast may arrive there and be '
+                f"ignored; switch {rivals[0]} off, or run `sudo sysctl -w net.ipv4.conf.all.arp_ignore=1`"
+            )
         return usable, problems
 
     def _open(self, protocol: Protocol, config: Config) -> str | None:

@@ -21,6 +21,7 @@ _PACKAGES = {
     "unshare": "util-linux",
     "nsenter": "util-linux",
     "setpriv": "util-linux",
+    "sysctl": "procps",
     "qlcplus": "qlcplus",
     "olad": "ola",
     "tshark": "tshark",

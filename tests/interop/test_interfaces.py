@@ -1,5 +1,6 @@
 """Multicast membership, and interfaces that come, change and go."""
 
+import re
 import time
 from pathlib import Path
 
@@ -108,6 +109,16 @@ def test_the_reply_names_our_address_in_the_askers_subnet_though_another_interfa
     board.ip("address add 10.77.0.2/24 dev eth0 metric 100")
     board.bridge(PIXEL, network={"interface": "eth0"})
     assert advertised_address(console) == "10.77.0.2"
+
+
+def test_a_second_interface_that_can_draw_our_unicast_away_is_reported_with_a_remedy(switch, console, board):
+    bridge = board.bridge(PIXEL, network={"interface": "eth0"})
+    assert bridge.metrics("network_problems") == {(): 0}
+    switch.plug(board, "wlan0", "10.77.0.3/24")
+    remedy = wait_for(lambda: re.search(r"wlan0 is on the same network.*`sudo (.*)`", bridge.log))[1]
+    board.run(*remedy.split(), root=True)  # it applies to this namespace only
+    wait_for(lambda: bridge.metrics("network_problems") == {(): 0})
+    play_until_shown(bridge, console.udp(), 1, board.address)
 
 
 @all_or_one
