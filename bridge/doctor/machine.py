@@ -1,5 +1,6 @@
 """The machine's files, below a root that tests can make up. Paths go in and come out as the machine sees them."""
 
+import itertools
 import os
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -11,6 +12,7 @@ SERVICE_CONFIG = PurePosixPath("/etc/pixelbridge/bridge.toml")
 SERVICE_UNIT = "/etc/systemd/system/pixelbridge.service"
 
 _MAX_BYTES = 16 * 2**20
+_PIECE_BYTES = 4096  # /proc/sys refuses a large read
 
 Place = str | PurePosixPath
 
@@ -26,7 +28,8 @@ class Machine:
         """Empty if it cannot be read."""
         try:
             with self.path(place).open("rb") as file:
-                return file.read(_MAX_BYTES).decode(errors="replace")
+                pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
+                return b"".join(itertools.islice(pieces, _MAX_BYTES // _PIECE_BYTES)).decode(errors="replace")
         except (OSError, ValueError):
             return ""
 

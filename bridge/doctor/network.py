@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from bridge.config.model import Config
 from bridge.doctor.access import User
 from bridge.doctor.finding import Finding
-from bridge.doctor.machine import Machine
+from bridge.doctor.machine import SERVICE_UNIT, SERVICE_USER, Machine
 from bridge.net.sockets import RECEIVE_BUFFER_BYTES, needed_buffer_bytes
 from bridge.protocols import PORTS
 
@@ -54,9 +54,12 @@ def _is_up(machine: Machine, name: str) -> bool:
 
 
 def check_low_ports(config: Config, machine: Machine, user: User) -> Iterator[Finding]:
+    overrides = (machine.read(f"{SERVICE_UNIT}.d/{name}") for name in machine.names(f"{SERVICE_UNIT}.d"))
+    if user.uid == 0 or (user.name == SERVICE_USER and any("=CAP_NET_BIND_SERVICE" in text for text in overrides)):
+        return
     first = machine.number("/proc/sys/net/ipv4/ip_unprivileged_port_start") or 0
     ports = [(config.network.ports[p], "[network]", f"{p}_port = {PORTS[p]}") for p in sorted(config.protocols)]
     for port, table, line in [*ports, (config.http.port, "[http]", 'listen = "0.0.0.0:9454"')]:
-        if port < first and user.uid != 0:
+        if port < first:
             text = f"user {user.name} may not open port {port}: those below {first} are for root"
             yield Finding("problem", "ports", text, f"Set under {table}:", (line,))

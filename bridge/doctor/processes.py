@@ -2,8 +2,9 @@
 
 import re
 import struct
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from ipaddress import IPv4Address, IPv6Address, ip_address
 from pathlib import PurePosixPath
 from typing import Literal, NamedTuple
@@ -20,7 +21,7 @@ class Process:
     pid: int
     name: str
     uid: int
-    unit: str | None  # the system service that it belongs to
+    unit: str | None  # the system service that it is
     config: PurePosixPath | None  # if it is `pixelbridge run`
     files: frozenset[str]  # empty where only root may look
 
@@ -61,7 +62,9 @@ def list_processes(machine: Machine) -> list[Process]:
             files=frozenset(machine.link(f"{folder}/fd/{fd}") for fd in machine.names(f"{folder}/fd")) - {""},
         )
         processes.append(process)
-    return processes
+    # A program that ssh or cron started is in their unit, which nobody should be told to disable.
+    programs = Counter(unit for unit, _ in {(process.unit, process.name) for process in processes})
+    return [process if programs[process.unit] == 1 else replace(process, unit=None) for process in processes]
 
 
 def _config_of(machine: Machine, folder: str) -> PurePosixPath | None:

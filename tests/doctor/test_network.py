@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import pytest
 
 from bridge.doctor.access import User
+from bridge.doctor.machine import Machine
 
 SERVICE = ("/opt/pixelbridge/venv-a/bin/python3", "/opt/pixelbridge/current/bin/pixelbridge", "run")
 
@@ -88,3 +91,15 @@ def test_the_interface(pi4):
         pi4.write(f"/sys/class/net/{name}/operstate", state + "\n")
     lines = {name: pi4.finding("network", {"network": {"interface": name}}).lines for name in ("eth0", "wlan0", "end0")}
     assert lines == {"eth0": ('interface = "end0"',), "wlan0": ("sudo ip link set wlan0 up",), "end0": ()}
+
+
+def test_nobody_is_told_to_disable_ssh(pi4):
+    pi4.listener("udp", "0.0.0.0", 5568)
+    pi4.process(300, "/usr/sbin/sshd", unit="ssh.service")
+    pi4.process(400, "/usr/bin/olad", files=["socket:[77]"], unit="ssh.service")
+    assert sacn_port(pi4).lines == ("sudo kill 400",)
+
+
+def test_the_real_kernels_settings_can_be_read():
+    setting = Path("/proc/sys/net/ipv4/ip_unprivileged_port_start")
+    assert Machine().number(str(setting)) == int(setting.read_text())
