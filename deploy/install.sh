@@ -1,0 +1,262 @@
+#!/bin/bash
+# Installs, upgrades or removes the pixelbridge service. docs/install.md describes it.
+set -euo pipefail
+umask 022
+PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin
+
+deploy=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
+readonly deploy
+readonly prefix=/opt/pixelbridge
+readonly config=/etc/pixelbridge/bridge.toml
+readonly launcher=/usr/local/bin/pixelbridge
+readonly unit=/etc/systemd/system/pixelbridge.service
+readonly udev_rule=/etc/udev/rules.d/99-pixelbridge.rules
+readonly sysctl_file=/etc/sysctl.d/60-pixelbridge.conf
+readonly reboot_mark=/run/pixelbridge-needs-reboot
+
+action=install
+first_config=
+python=python3
+boot=ask
+draft= # a new environment that is not in use yet
+
+usage() {
+    cat <<'END'
+Usage: sudo deploy/install.sh [OPTION]...
+Installs pixelbridge as a service, or upgrades it. An existing config is kept.
+
+  --config FILE   start from this config instead of asking questions
+  --yes           change the boot files without asking
+  --no-boot       leave the boot files alone
+  --python PATH   use this Python (3.11 or newer); default: python3
+  --uninstall     remove pixelbridge, but keep its config
+  --purge         remove pixelbridge, its config and its user
+END
+}
+
+step() { printf '\n== %s\n' "$*"; }
+
+fail() {
+    printf 'error: %s\n' "$*" >&2
+    exit 1
+}
+
+read_options() {
+    while (($#)); do
+        case $1 in
+        --config=* | --python=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
+        --config | --python)
+            [[ -n ${2-} ]] || fail "$1 needs a path after it"
+            if [[ $1 == --config ]]; then first_config=$2; else python=$2; fi
+            shift
+            ;;
+        --yes | -y) boot=yes ;;
+        --no-boot) boot=no ;;
+        --uninstall) action=uninstall ;;
+        --purge) action=purge ;;
+        --help | -h) usage && exit ;;
+        *) fail "unknown option ${1@Q}; see --help" ;;
+        esac
+        shift
+    done
+    [[ -z $first_config || -f $first_config ]] || fail "${first_config@Q} is not a file; check the path after --config"
+}
+
+# False while an image is being built in a chroot.
+systemd_runs() { [[ -d /run/systemd/system ]]; }
+
+check_machine() {
+    command -v systemctl >/dev/null || fail "this system has no systemd; see docs/install.md for running without it"
+    [[ -f $deploy/../pyproject.toml ]] || fail "run this from a whole checkout of pixelbridge"
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "$python is not Python 3.11 or newer; use Debian 12 or later, or name another with --python"
+}
+
+install_packages() {
+    if ! command -v apt-get >/dev/null; then
+        echo "No apt-get here: Python's venv module, its headers and a C compiler must be installed already."
+        return
+    fi
+    # spidev is compiled here. The numpy that is built for 32-bit Raspberry Pi OS needs the system's OpenBLAS.
+    local package missing=() wanted=(python3-venv python3-dev gcc libc6-dev procps)
+    [[ $(dpkg --print-architecture) != armhf ]] || wanted+=(libopenblas0-pthread)
+    for package in "${wanted[@]}"; do
+        [[ $(dpkg-query --show --showformat='${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    step "Installing ${missing[*]}"
+    apt-get update </dev/null || true # one unreachable source need not matter
+    DEBIAN_FRONTEND=noninteractive apt-get install --yes --no-install-recommends "${missing[@]}" </dev/null ||
+        fail "could not install ${missing[*]}; check the network, and run this again"
+}
+
+# Beside the environment in use, so that a failed upgrade leaves the show running.
+build() {
+    step "Building pixelbridge; on a small board this takes several minutes"
+    mkdir -p "$prefix"
+    draft=$(mktemp --directory "$prefix/venv-XXXXXX")
+    chmod 755 "$draft"
+    if ! { "$python" -m venv "$draft" && "$draft/bin/pip" install --quiet --prefer-binary "$deploy/.."; } </dev/null; then
+        fail "the build failed, and the service was left as it was; check the network and the date, and run this again"
+    fi
+}
+
+create_user() {
+    groupadd --force --system spi
+    groupadd --force --system pixelbridge
+    getent passwd pixelbridge >/dev/null ||
+        useradd --system --gid pixelbridge --no-create-home --home-dir /nonexistent --shell /usr/sbin/nologin pixelbridge
+    usermod --append --groups spi pixelbridge
+}
+
+# As the service's user. Warnings are left to the doctor.
+accepts_config() {
+    local said
+    said=$(setpriv --reuid pixelbridge --regid pixelbridge --init-groups "$draft/bin/pixelbridge" check "$config" 2>&1) ||
+        { echo "$said" >&2 && false; }
+}
+
+create_config() {
+    # The folder keeps the token from other users, whatever mode an editor gives the file.
+    install --directory --owner root --group pixelbridge --mode 2750 "${config%/*}"
+    if [[ -e $config || -L $config ]]; then
+        step "Keeping $config"
+        [[ -z $first_config ]] || cmp --silent -- "$first_config" "$config" ||
+            echo "warning: $first_config differs and was not used; to use it, copy it over $config" >&2
+    elif [[ -n $first_config ]]; then
+        step "Copying $first_config to $config"
+        install --mode 644 -- "$first_config" "$config"
+        if ! accepts_config; then
+            rm "$config"
+            fail "$first_config was refused; mend it, or copy the profile files that it names to ${config%/*}"
+        fi
+    elif [[ -t 0 ]]; then
+        step "A few questions for $config"
+        "$draft/bin/pixelbridge" init "$config"
+    else
+        step "No terminal for questions, so $config starts with a virtual strip; edit it"
+        "$draft/bin/pixelbridge" init "$config" --chip ws2812b --pixels 60 --device virtual
+    fi
+    accepts_config ||
+        fail "this version cannot use $config, so the service was left as it was; mend the file, and run this again"
+}
+
+switch_version() {
+    ln --symbolic --force --no-dereference "${draft##*/}" "$prefix/next"
+    mv --no-target-directory "$prefix/next" "$prefix/current"
+    draft=
+    mkdir -p "${launcher%/*}"
+    ln --symbolic --force --no-dereference "$prefix/current/bin/pixelbridge" "$launcher"
+}
+
+remove_old_versions() {
+    local folder
+    for folder in "$prefix"/venv-*; do
+        [[ $folder -ef $prefix/current ]] || rm -rf "$folder"
+    done
+}
+
+raise_buffer_limit() {
+    local now wanted
+    now=$(cat /proc/sys/net/core/rmem_max 2>/dev/null || echo 0)
+    wanted=$(sed -n 's/^net.core.rmem_max = //p' "$deploy/${sysctl_file##*/}")
+    ((now <= wanted)) || return 0 # someone chose more
+    install -D --mode 644 "$deploy/${sysctl_file##*/}" "$sysctl_file"
+    if systemd_runs && ((now < wanted)); then
+        sysctl --quiet --load "$sysctl_file" || echo "The socket buffer limit counts from the next boot."
+    fi
+}
+
+install_system_files() {
+    install -D --mode 644 "$deploy/${unit##*/}" "$unit"
+    install -D --mode 644 "$deploy/${udev_rule##*/}" "$udev_rule"
+    raise_buffer_limit
+    systemctl --quiet enable pixelbridge
+    systemd_runs || return 0
+    systemctl daemon-reload
+    { udevadm control --reload && udevadm trigger --settle --subsystem-match=spidev; } 2>/dev/null ||
+        echo "The rule for the SPI devices counts from the next boot."
+}
+
+offer_boot_changes() {
+    [[ $boot != no ]] || return 0
+    step "Boot settings"
+    local agreed=()
+    [[ $boot != yes ]] || agreed=(--yes)
+    "$launcher" doctor "$config" --fix-boot "${agreed[@]}" || true # the doctor's report below repeats what is missing
+}
+
+start() {
+    if ! systemd_runs; then
+        step "Installed. systemd is not running here, so pixelbridge starts at the next boot."
+        return
+    fi
+    local started=yes
+    systemctl restart pixelbridge 2>/dev/null || started=no
+    step "Checking this machine"
+    "$launcher" doctor "$config" || true
+    if [[ -e $reboot_mark ]]; then
+        step "Installed. Reboot to finish: sudo reboot"
+    elif [[ $started == yes ]]; then
+        step "Installed and running."
+    else
+        step "Installed, but it cannot start yet and keeps trying. Its log says:"
+        journalctl --unit pixelbridge --identifier pixelbridge --lines 3 --output cat --no-pager || true
+    fi
+    echo "Config:       $config; after a change, sudo systemctl reload pixelbridge"
+    echo "Status page:  $(status_page)"
+}
+
+status_page() {
+    "$prefix/current/bin/python" -I - "$config" <<'END'
+import pathlib, socket, sys
+from bridge.config.load import load_config
+
+http = load_config(pathlib.Path(sys.argv[1])).http
+host = socket.gethostname().partition(".")[0] + ".local" if http.host in ("0.0.0.0", "::") else http.host
+print(f"http://[{host}]:{http.port}/" if ":" in host else f"http://{host}:{http.port}/")
+END
+}
+
+uninstall() {
+    if [[ -e $unit ]]; then
+        ! systemd_runs || systemctl stop pixelbridge
+        systemctl --quiet disable pixelbridge
+    fi
+    [[ $(readlink "$launcher") != "$prefix"/* ]] || rm "$launcher"
+    rm -rf "$prefix" "$unit" "$udev_rule" "$sysctl_file"
+    if [[ $action == purge ]]; then
+        rm -rf "${config%/*}" "$unit.d"
+        ! getent passwd pixelbridge >/dev/null || userdel pixelbridge
+        ! getent group pixelbridge >/dev/null || groupdel pixelbridge
+        echo "Removed pixelbridge, its config and its user. The boot settings stay."
+    else
+        echo "Removed pixelbridge. ${config%/*} and its user stay until --purge; the boot settings stay."
+    fi
+    ! systemd_runs || systemctl daemon-reload
+}
+
+main() {
+    read_options "$@"
+    ((EUID == 0)) || fail "this needs root; run it with sudo"
+    exec 9>/run/pixelbridge-install.lock
+    flock --nonblock 9 || fail "another install is under way; wait for it to end"
+    if [[ $action != install ]]; then
+        uninstall
+        return
+    fi
+    trap '[[ -z $draft ]] || rm -rf "$draft"' EXIT
+    check_machine
+    install_packages
+    build
+    create_user
+    create_config
+    switch_version
+    install_system_files
+    offer_boot_changes
+    start
+    remove_old_versions
+}
+
+main "$@"

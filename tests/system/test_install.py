@@ -1,0 +1,117 @@
+"""deploy/install.sh, run for real in a scratch root."""
+
+import os
+import pty
+
+import pytest
+
+from tests.doctor.machines import CMDLINE_TXT, CONFIG_TXT
+from tests.support.process import wait_for
+from tests.system.scratch_root import CONFIG, ScratchRoot
+
+INSTALL = "/src/deploy/install.sh"
+EXAMPLE = "/src/deploy/examples/no-hardware.toml"
+INSTALLED = (
+    "/opt/pixelbridge",
+    "/usr/local/bin/pixelbridge",
+    "/etc/systemd/system/pixelbridge.service",
+    "/etc/systemd/system/multi-user.target.wants/pixelbridge.service",
+    "/etc/udev/rules.d/99-pixelbridge.rules",
+    "/etc/sysctl.d/60-pixelbridge.conf",
+)
+
+
+@pytest.fixture
+def pi(tmp_path):
+    with ScratchRoot(tmp_path) as scratch:
+        yield scratch
+
+
+def at_terminal(pi, command, typed):
+    keyboard, terminal = pty.openpty()
+    try:
+        os.write(keyboard, typed.encode())
+        done = pi.run(command, stdin=terminal)
+        return done.stdout + done.stderr
+    finally:
+        os.close(keyboard)
+        os.close(terminal)
+
+
+def boot_files(pi):
+    return tuple(pi.run(f"cat /boot/firmware/{name}.txt").stdout for name in ("config", "cmdline"))
+
+
+def test_a_new_pi_from_questions_to_a_running_service(pi):
+    said = at_terminal(pi, f"umask 077; {INSTALL}", "ws2812b\n900\n\nsacn\n1\n5000\nn\n")
+    assert "+dtparam=spi=on" in said and "cannot start yet" in said
+    assert "does not exist; enable SPI" in said.partition("Its log says")[2], said
+    assert boot_files(pi) == (CONFIG_TXT, CMDLINE_TXT)
+    assert all(map(pi.exists, INSTALLED))
+    assert pi.output("cat /proc/sys/net/core/rmem_max") == "4194304"
+    assert set(pi.output("id -nG pixelbridge").split()) == {"pixelbridge", "spi"}
+    assert pi.run(f"setpriv --reuid nobody --regid nogroup --clear-groups cat {CONFIG}", check=False).returncode == 1
+
+    assert "Reboot to finish" in pi.output(f"{INSTALL} --yes")
+    config_txt, cmdline_txt = boot_files(pi)
+    assert config_txt.endswith("[all]\n# For pixelbridge\ndtparam=spi=on\ncore_freq=500\ncore_freq_min=500\n")
+    assert cmdline_txt == CMDLINE_TXT + " spidev.bufsiz=65536"
+
+    # What a reboot would bring. The service has kept trying.
+    pi.write("/sys/module/spidev/parameters/bufsiz", "65536\n")
+    pi.run("rm /run/pixelbridge-needs-reboot")
+    pi.plug_in_device()
+    wait_for(lambda: pi.get("/healthz") == "ok", 60)
+    assert pi.output(f"pixelbridge doctor {CONFIG}").endswith("0 problems, 0 warnings")
+
+
+def test_upgrades_keep_the_config_and_a_failed_one_keeps_the_show(pi):
+    assert "Installed and running" in pi.output(INSTALL)
+    pi.run(f"echo '# mine' >> {CONFIG}")
+    stamp, pid = f"stat -c '%i %y %a %U' {CONFIG}; cat {CONFIG}", pi.unit("MainPID")
+    before = pi.output(stamp)
+    pi.run("sed -i 's/^__version__.*/__version__ = \"99.0\"/' /src/bridge/__init__.py")
+
+    def refused(command):
+        done = pi.run(command, check=False)
+        assert done.returncode == 1
+        assert (pi.unit("MainPID"), pi.get("/healthz")) == (pid, "ok")
+        assert "99.0" not in pi.output("pixelbridge --version")
+        assert len(pi.output("ls -d /opt/pixelbridge/venv-*").split()) == 1
+        return done.stderr
+
+    assert "the build failed" in refused(f"PIP_FIND_LINKS=/tmp {INSTALL}")
+    pi.run("sed -i.good 's/^MAX_LEDS = .*/MAX_LEDS = 5/' /src/bridge/config/schema.py")
+    assert "pixels = 60 is not valid" in refused(INSTALL)
+    pi.run("mv /src/bridge/config/schema.py{.good,}")
+
+    assert "differs and was not used" in pi.run(f"{INSTALL} --config {EXAMPLE}").stderr
+    assert 'version="99.0"' in pi.get("/metrics")
+    assert pi.output(stamp) == before
+    assert len(pi.output("ls -d /opt/pixelbridge/venv-*").split()) == 1
+
+    for _ in range(2):
+        pi.run(f"{INSTALL} --uninstall")
+        assert not any(map(pi.exists, INSTALLED))
+        assert (pi.output(stamp), pi.get("/healthz")) == (before, "")
+    pi.run(f"{INSTALL} --purge")
+    assert not pi.exists("/etc/pixelbridge")
+    assert "pixelbridge" not in pi.output("cat /etc/passwd /etc/group")
+
+
+def test_building_an_image_with_a_package_missing_and_a_config_given(pi):
+    pi.write("/usr/local/bin/apt-get", '#!/bin/sh\necho "$*" >> /var/apt.log\n')
+    pi.run("chmod +x /usr/local/bin/apt-get; echo 8388608 > /var/rmem_max")
+    pi.run("sed -i '/^Package: python3-dev$/,/^$/d' /var/lib/dpkg/status")
+    pi.write("/root/bad.toml", "[[output]]\n")
+    assert "chip is missing" in pi.run(f"{INSTALL} --config /root/bad.toml", check=False).stderr
+    assert not pi.exists(CONFIG)
+    assert pi.output("cat /var/apt.log").split("\n") == ["update", "install --yes --no-install-recommends python3-dev"]
+
+    # With /run hidden there is no sign of systemd, as when an image is built in a chroot.
+    install = "mount -t tmpfs none /run && ../install.sh --config=one-strip.toml --no-boot"
+    assert "starts at the next boot" in pi.output(f"cd /src/deploy/examples; unshare --mount sh -c '{install}'")
+    pi.run(f"cmp /src/deploy/examples/one-strip.toml {CONFIG}; systemctl is-enabled pixelbridge")
+    assert boot_files(pi) == (CONFIG_TXT, CMDLINE_TXT)
+    assert pi.output("cat /proc/sys/net/core/rmem_max") == "8388608"
+    assert not pi.exists("/etc/sysctl.d/60-pixelbridge.conf")

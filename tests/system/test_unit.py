@@ -1,0 +1,156 @@
+"""The unit, judged by systemd's own tools and then run by systemd itself."""
+
+import json
+import re
+import subprocess
+
+import pytest
+
+from tests.support.process import wait_for
+from tests.system.scratch_root import CONFIG, DEVICE, PROJECT, ScratchRoot
+
+SHOW = """\
+[network]
+interface = "eth0"
+
+[[output]]
+name = "roof"
+device = "/dev/spidev0.0"
+chip = "ws2801"
+pixels = 2
+sacn = { universe = 1 }
+artnet = { universe = 0 }
+"""
+OVERRIDE = "/etc/systemd/system/pixelbridge.service.d/override.conf"
+SEND = "pixelbridge send multicast --pattern solid --colour 1,2,3 --pixels 2 --seconds 0.3"
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    with ScratchRoot(tmp_path_factory.mktemp("unit")) as pi:
+        pi.write("/root/show.toml", SHOW)
+        pi.run("/src/deploy/install.sh --config /root/show.toml --no-boot")
+        yield pi
+
+
+@pytest.fixture
+def pi(installed):
+    installed.run(f"systemctl stop pixelbridge; rm -f {DEVICE}.hang {OVERRIDE}")
+    installed.write(CONFIG, SHOW)
+    installed.plug_in_device()
+    installed.run("systemctl daemon-reload; systemctl start pixelbridge")
+    return installed
+
+
+def last_frame(pi):
+    return bytes.fromhex(pi.output(f"od -An -v -tx1 {DEVICE} | tr -d ' \n'"))[-6:]
+
+
+def restart_with(pi, settings):
+    pi.write(OVERRIDE, f"[Service]\n{settings}\n")
+    pi.run("systemctl daemon-reload; systemctl restart pixelbridge")
+
+
+def metric(pi, name):
+    return float(re.search(rf"^{re.escape(name)} (\S+)$", pi.get("/metrics"), re.MULTILINE)[1])
+
+
+def test_the_scripts_pass_shellcheck():
+    subprocess.run(["shellcheck", PROJECT / "deploy/install.sh", PROJECT / "tests/system/scratch_root.sh"], check=True)
+
+
+def test_exposure_is_at_most_2_5():
+    unit = PROJECT / "deploy/pixelbridge.service"
+    subprocess.run(["systemd-analyze", "security", "--offline=true", "--threshold=25", unit], check=True)
+
+
+def test_systemd_knows_every_key(installed):
+    done = installed.run("systemd-analyze verify --recursive-errors=no /etc/systemd/system/pixelbridge.service")
+    assert done.stdout + done.stderr == ""
+
+
+def test_the_sandbox_is_in_force(pi):
+    pid = pi.unit("MainPID")
+    status = dict(line.split(":\t", 1) for line in pi.output(f"cat /proc/{pid}/status").split("\n"))
+    assert status["Uid"].split() == [pi.output("id -u pixelbridge")] * 4
+    assert (status["Seccomp"], status["NoNewPrivs"], int(status["CapBnd"], 16)) == ("2", "1", 0)
+    assert pi.output(f"findmnt --task {pid} --noheadings --output VFS-OPTIONS --target /opt").startswith("ro")
+
+
+def test_everything_works_inside_the_sandbox_with_no_call_refused(pi):
+    # A call outside the filter now ends the process, where it would otherwise fail unseen.
+    # The one exception is a memory hint from numpy's OpenBLAS, which the other tests do without.
+    restart_with(pi, "SystemCallErrorNumber=kill\nSystemCallFilter=mbind")
+    pid = pi.unit("MainPID")
+    pi.run(SEND)
+    wait_for(lambda: last_frame(pi) == bytes([1, 2, 3] * 2))
+    assert "%eth0:5568" in pi.output("ss -uln")
+    assert pi.run(f"flock --nonblock {DEVICE} true", check=False).returncode == 1
+    assert "10.77.0.1" in pi.output("pixelbridge discover 10.77.0.1")
+    assert metric(pi, "pixelbridge_board_temperature_celsius") == 48.5
+    assert metric(pi, "process_resident_memory_bytes") > 0
+    # Netlink: a socket that hears of link and address changes.
+    assert re.search(rf" {pid} +00000011 ", pi.output("cat /proc/net/netlink"))
+    pi.write(CONFIG, SHOW + '[http]\nlisten = "[::1]:9455"\n')
+    pi.run("systemctl reload pixelbridge")
+    wait_for(lambda: "[::1]:9455" in pi.output("ss -tln"))
+    assert pi.unit("MainPID") == pid
+    pi.run("systemctl stop pixelbridge")
+    assert (pi.unit("Result"), last_frame(pi)) == ("success", bytes(6))
+
+
+def test_reloading_a_broken_file_fails_and_the_show_goes_on(pi):
+    pid = pi.unit("MainPID")
+    pi.write(CONFIG, SHOW.replace("pixels", "pixles"))
+    assert pi.run("systemctl reload pixelbridge", check=False).returncode == 1
+    wait_for(lambda: metric(pi, "pixelbridge_config_last_reload_successful") == 0)
+    wait_for(lambda: "did you mean pixels?" in pi.log())
+    pi.write(CONFIG, SHOW)
+    pi.run("systemctl reload pixelbridge")
+    wait_for(lambda: metric(pi, "pixelbridge_config_last_reload_successful") == 1)
+    assert (pi.unit("MainPID"), pi.unit("ActiveState")) == (pid, "active")
+
+
+def test_it_keeps_trying_until_the_device_comes(pi):
+    # At this pace, systemd's default limit of 5 starts in 10 seconds would end the attempts.
+    restart_with(pi, "RestartSec=0.05")
+    pi.run(f"rm {DEVICE}; systemctl restart pixelbridge", check=False)
+    wait_for(lambda: int(pi.unit("NRestarts")) > 7, 120)
+    pi.plug_in_device()
+    wait_for(lambda: pi.get("/healthz") == "ok", 60)
+
+
+def test_the_watchdog_restarts_a_stuck_writer(pi):
+    pid = pi.unit("MainPID")
+    first = pi.unit("WatchdogTimestampMonotonic")
+    wait_for(lambda: pi.unit("WatchdogTimestampMonotonic") != first)
+    pi.run(f"touch {DEVICE}.hang; {SEND}")
+    wait_for(lambda: pi.unit("MainPID") != pid, 60)
+    pi.run(f"rm {DEVICE}.hang")
+    wait_for(lambda: pi.get("/healthz") == "ok", 60)
+    assert "Watchdog timeout" in pi.log()
+    assert re.search(r'devices\.py", line \d+ in write', pi.log())
+
+
+def test_the_manuals_lines_allow_port_80(pi):
+    pi.write(CONFIG, SHOW + '[http]\nlisten = "0.0.0.0:80"\n')
+    assert "may not open port 80" in pi.run(f"pixelbridge doctor {CONFIG}", check=False).stdout
+    restart_with(pi, "CapabilityBoundingSet=CAP_NET_BIND_SERVICE\nAmbientCapabilities=CAP_NET_BIND_SERVICE")
+    assert "port 80 (status page) is held by pixelbridge" in pi.output(f"pixelbridge doctor {CONFIG}")
+
+
+def test_the_doctor_knows_the_service_without_root(pi):
+    pi.run("chmod o+x /etc/pixelbridge")
+    doctor = f"setpriv --reuid nobody --regid nogroup --clear-groups pixelbridge doctor {CONFIG} --json"
+    ports = [finding for finding in json.loads(pi.output(doctor))["findings"] if finding["check"] == "ports"]
+    assert len(ports) == 3
+    assert all(finding["text"].endswith(f"this config (process {pi.unit('MainPID')})") for finding in ports)
+
+
+def test_the_doctors_lines_mend_the_permissions(pi):
+    pi.run(f"chown root:root {CONFIG}; chmod 600 {CONFIG}; systemctl stop pixelbridge")
+    assert pi.run("systemctl start pixelbridge", check=False).returncode == 1
+    findings = json.loads(pi.run(f"pixelbridge doctor {CONFIG} --json", check=False).stdout)["findings"]
+    ((line,),) = [finding["lines"] for finding in findings if finding["level"] == "problem"]
+    pi.run(line.replace("sudo ", ""))
+    wait_for(lambda: pi.get("/healthz") == "ok", 60)
