@@ -14,12 +14,7 @@ DESKTOP = {"viewport": {"width": 1160, "height": 800}}
 def chromium():
     path = shutil.which("chromium")
     assert path, "chromium is not on PATH; run `sudo apt install chromium`"
-    arguments = [
-        "--disable-background-networking",
-        "--disable-component-update",
-        "--no-proxy-server",
-        "--disable-lcd-text",
-    ]
+    arguments = ["--disable-background-networking", "--disable-component-update", "--no-proxy-server"]
     # No name resolves, so the browser can reach nothing but the bridge.
     arguments.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")
     with sync_playwright() as playwright:
