@@ -34,10 +34,18 @@ _SLIPS = (
     (r"^\s*[\w-]+\s*:", "a colon after the key; write key = value"),
     (r"^\s*(;|//)", "a comment must start with #"),
 )
-_STRING_OR_COMMENT = re.compile(r""""[^"]*"|'[^']*'|#.*""")
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.){0,2000}+"|'[^'\n]*+'|#.*""")
 _ONE_KEY = re.compile(r"[^=]*=(?!.*(?:[\[{]|\"{3}|'{3}))|.*[\]}]\s*$|\s*(;|//|[\w-]+\s*:)")
 # Parsing time grows with the square of a dotted key's length.
 _DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){40}""")
+
+
+class SlipsError(UserError):
+    """Some lines are not TOML. `rest` is what the others hold, so that their faults can be told too."""
+
+    def __init__(self, problems: list[str], rest: dict[str, Any]) -> None:
+        super().__init__(*problems)
+        self.rest = rest
 
 
 class Text(NamedTuple):
@@ -105,7 +113,7 @@ def read_toml(path: Path) -> Toml:
 
 def parse_toml(content: str, origin: str) -> dict[str, Any]:
     """Reports every line that is wrong by itself, by setting it aside and parsing again."""
-    if _DEEP_KEY.search(content):
+    if _DEEP_KEY.search(_STRING_OR_COMMENT.sub('""', content)):
         raise UserError(f"{origin}: a key with more than 40 dotted parts; is it the right file?")
     lines = content.split("\n")
     problems: list[str] = []
@@ -125,7 +133,7 @@ def parse_toml(content: str, origin: str) -> dict[str, Any]:
         else:
             if not problems:
                 return table
-            break
+            raise SlipsError(problems, table)
     raise UserError(*problems)
 
 

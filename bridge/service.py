@@ -21,7 +21,7 @@ from bridge.net.network import Network
 from bridge.outputs.bank import Bank
 from bridge.pixels.layout import Frame
 
-_HOUSEKEEPING_SECONDS = 0.5
+_HOUSEKEEPING_SECONDS = 1.0
 
 log = logging.getLogger(__name__)
 
@@ -107,6 +107,8 @@ class Service:
             state.hints = find_hints(state.engine, now)
             hint_log.update(state.hints, now)
             condition_log.update(state.conditions(now), now)
+            for writer in state.bank.writers.values():
+                writer.check_if_idle()
             if watchdog and not any(writer.is_stuck(now) for writer in state.bank.writers.values()):
                 systemd.notify("WATCHDOG=1")
             await asyncio.sleep(min(_HOUSEKEEPING_SECONDS, (watchdog or 60) / 3))

@@ -45,12 +45,12 @@ def run(args: argparse.Namespace) -> int:
 def make_plan(config: Config, bufsiz: int | None) -> Plan:
     warnings = list(config.warnings)
     for output in config.outputs:
-        too_long = output.frame_bytes > (bufsiz or DEFAULT_BUFSIZ)
+        too_long = output.transfer_bytes > (bufsiz or DEFAULT_BUFSIZ)
         if too_long and output.device != VIRTUAL and not output.profile.splittable:
             limit = f"{bufsiz} here" if bufsiz else f"{DEFAULT_BUFSIZ} by default"
             warnings.append(
-                f'output "{output.name}": a frame takes {output.frame_bytes} bytes in one transfer, and '
-                f"spidev's bufsiz is {limit}; {bufsiz_remedy(output.frame_bytes)}"
+                f'output "{output.name}": a frame takes {output.transfer_bytes} bytes in one transfer, and '
+                f"spidev's bufsiz is {limit}; {bufsiz_remedy(output.transfer_bytes)}"
             )
     return {
         "ok": True,

@@ -9,7 +9,8 @@ from pathlib import Path
 from bridge.config.model import VIRTUAL, Config, Http, Network, Output
 from bridge.config.outputs import read_output
 from bridge.config.schema import MAX_GAMMAS, MAX_TOTAL_LEDS, MAX_UNIVERSES, FileKeys, HttpKeys, NetworkKeys
-from bridge.files import read_toml
+from bridge.errors import UserError
+from bridge.files import SlipsError, read_toml
 from bridge.outputs.boards import BOARDS, Board, detect_board, spi_bus
 from bridge.protocols import Protocol
 from bridge.tables import Report, Table, read_table, show
@@ -18,7 +19,10 @@ from bridge.text import nearest, printable
 
 def load_config(path: Path, root: Path = Path("/")) -> Config:
     """`root` is where the device tree is looked for."""
-    table, warnings = read_toml(path)
+    try:
+        table, warnings = read_toml(path)
+    except SlipsError as slips:
+        raise UserError(*slips.problems, *_faults_of_single_keys(slips.rest, path)) from None
     return build_config(table, path, detect_board(root), warnings)
 
 
@@ -40,6 +44,15 @@ def build_config(table: Table, path: Path, detected: Board, warnings: list[str] 
     report.raise_problems()
     notes = tuple(printable(warning, 1000) for warning in dict.fromkeys(report.warnings))
     return Config(path, keys.name or socket.gethostname(), board, network, http, tuple(outputs), notes)
+
+
+def _faults_of_single_keys(table: Table, path: Path) -> list[str]:
+    """Any other fault may only follow from the lines that could not be read."""
+    try:
+        build_config(table, path, BOARDS["generic"])
+    except UserError as error:
+        return [p for p in error.problems if any(w in p for w in ("unknown key", "unknown chip", "is not valid"))]
+    return []
 
 
 def _board(keys: FileKeys, detected: Board, report: Report) -> Board:

@@ -92,6 +92,7 @@ class Output:
     inverter: bool
     min_frame_bytes: int
     frame_bytes: int
+    transfer_bytes: int  # the longest that must go in one piece: a frame, or the parameter command
     on_loss: Literal["hold", "blackout", "fade"]
     loss_timeout: float | None
     fade_seconds: float

@@ -37,6 +37,8 @@ def read_output(table: Table, folder: Path, board: Board, report: Report) -> Out
     if not timing or leds > MAX_LEDS:
         return None
     min_bytes = board.dma_from_bytes
+    encoder = Encoder(profile, timing, leds, gains, min_bytes=min_bytes)
+    command = encoder.encode_parameters(parameters.pwm_code, parameters.trims) if parameters else b""
     output = Output(
         name=keys.name or "",
         device=_device(keys.device or VIRTUAL, folder, report),
@@ -47,7 +49,8 @@ def read_output(table: Table, folder: Path, board: Board, report: Report) -> Out
         gains=gains,
         inverter=keys.inverter,
         min_frame_bytes=min_bytes,
-        frame_bytes=Encoder(profile, timing, leds, gains, min_bytes=min_bytes).frame_bytes,
+        frame_bytes=encoder.frame_bytes,
+        transfer_bytes=max(encoder.frame_bytes, len(command)),
         on_loss=keys.on_loss,
         loss_timeout=keys.loss_timeout,
         fade_seconds=keys.fade_seconds,
@@ -152,9 +155,9 @@ def _parameters(keys: OutputKeys, profile: Profile, order: str, report: Report) 
 def _check_board(output: Output, board: Board, report: Report) -> None:
     if output.profile.splittable:
         return
-    if board.max_transfer_bytes and output.frame_bytes > board.max_transfer_bytes:
+    if board.max_transfer_bytes and output.transfer_bytes > board.max_transfer_bytes:
         report.error(
-            f"a frame takes {output.frame_bytes:,} bytes, but the {board.title} pauses after "
+            f"a frame takes {output.transfer_bytes:,} bytes, but the {board.title} pauses after "
             f"{board.max_transfer_bytes:,}, which latches the strip; move some pixels to another SPI bus"
         )
     if not isinstance(output.profile.wire, SingleWire):

@@ -77,7 +77,7 @@ class Canvas:
 
     def show(self, feed: Feed) -> None:
         if feed in self._whole:
-            self.channels = bytes(feed.staging)
+            self.channels = feed.staging.tobytes()
         else:
             channels = bytearray(self.channels)
             for extent in self._extents[feed]:
@@ -138,6 +138,6 @@ class Canvas:
             # Cleared, so that a sender who returns with one universe does not bring back the others.
             self.channels, self.level = bytes(self.layout.size), 0.0
             for protocol, feed in self.feeds.items():
-                feed.staging = self.layout.blank(protocol)
+                feed.staging[:] = self.layout.blank(protocol)
         if not self.takeover:
             self.repaint(now)

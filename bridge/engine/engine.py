@@ -125,7 +125,7 @@ class Engine:
         dmx.feeds = self._feeds(protocol)
         dmx.universes = {n: dmx.universes.get(n) or Universe(n, dmx.source_timeout) for n in sorted(routes)}
         for number, universe in dmx.universes.items():
-            universe.routes = routes[number]
+            universe.patch(routes[number])
 
 
 def _allow_list(networks: tuple[IPv4Network, ...]) -> Callable[[str], bool]:

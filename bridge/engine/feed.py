@@ -39,7 +39,7 @@ class Feed:
     def __init__(self, spans: list[Span], blank: bytearray, timeout: float, canvas: Owner, agenda: Agenda) -> None:
         self.spans = spans
         self.universes = {span.universe for span in spans}
-        self.staging = blank
+        self.staging = memoryview(blank)  # copying into a view takes half the time
         self.timeout = timeout
         self.owns = False
         self.ended = False  # every source has said that it is done

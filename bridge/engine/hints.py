@@ -101,7 +101,7 @@ def _ddp_cause(engine: Engine, sender: str, offset: int, now: float) -> tuple[st
 
 def _short_sender(universe: Universe, now: float) -> tuple[str, int, int] | None:
     """A sender whose packets end before the channels that are read: its address, and both counts."""
-    needed = max(origin.stop for route in universe.routes for _, origin in route.copies)
+    needed = universe.reach
     best = max(universe.live_sources(now), key=lambda source: source.slot_count, default=None)
     return (best.address, best.slot_count, needed) if best and 0 < best.slot_count < needed else None
 
@@ -134,8 +134,7 @@ def _size_hints(engine: Engine, now: float) -> Iterator[Hint]:
 
 
 def _skips_last_two(universe: Universe) -> bool:
-    ends = max(origin.stop for route in universe.routes for _, origin in route.copies)
-    return ends == 510 and any(universe.number + 1 in route.feed.universes for route in universe.routes)
+    return universe.reach == 510 and any(universe.number + 1 in route.feed.universes for route in universe.routes)
 
 
 def _conflicts(engine: Engine, now: float) -> Iterator[Hint]:

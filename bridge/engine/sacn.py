@@ -35,6 +35,24 @@ class SacnInput:
         return set(self.universes) | {address for address in sync_addresses if isinstance(address, int)}
 
     def receive(self, data: bytes, sender: str, now: float) -> None:
+        """Most packets repeat the header of the one before with the next sequence number, and skip the checks."""
+        universe = self.universes.get(data[113] << 8 | data[114]) if len(data) > sacn.HEADER_BYTES else None
+        if universe and universe.steady:
+            source, expected = universe.steady
+            header, slots = data[: sacn.HEADER_BYTES], data[sacn.HEADER_BYTES :]
+            if (
+                header == expected
+                and len(slots) == source.slot_count
+                and sender == source.address
+                and now - source.heard < TIMEOUT
+            ):
+                universe.packets += 1
+                source.sequence = sequence = data[sacn.SEQUENCE_AT]
+                expected[sacn.SEQUENCE_AT] = (sequence + 1) & 0xFF
+                return universe.deliver(source, slots, False, now)
+        return self._receive_checked(data, sender, now)
+
+    def _receive_checked(self, data: bytes, sender: str, now: float) -> None:
         packet = sacn.parse(data)
         if isinstance(packet, sacn.Sync):
             return self._sync(packet, sender, now)
@@ -44,6 +62,7 @@ class SacnInput:
                 self._strays.note("sacn", sender, packet.universe, now)
             raise DropError(Drop.UNPATCHED)
         universe.packets += 1
+        universe.steady = None
         source = universe.sources.get((packet.cid, sender))
         gap = False
         if source is None or now - source.heard >= TIMEOUT:
@@ -66,6 +85,10 @@ class SacnInput:
         source.name, source.priority = packet.name, packet.priority
         source.names_sync = packet.sync_address != 0
         source.sync_key = packet.sync_address or self.sync_universe
+        if expected := sacn.next_header(data):
+            universe.steady = source, expected
+        if universe.number in self._terminated and source in contenders(universe.live_sources(now)):
+            self._terminated[universe.number] = now, False  # this packet makes the handover
         return universe.deliver(source, packet.slots, gap, now)
 
     def tick(self, now: float) -> None:
@@ -75,7 +98,7 @@ class SacnInput:
                 continue
             del self._terminated[number]
             if number in self.universes:
-                self._settle(self.universes[number], at, had_a_say, now)
+                self._settle(self.universes[number], had_a_say, now)
 
     def _terminate(self, universe: Universe, source: Source | None, now: float) -> None:
         if source is None:
@@ -87,17 +110,17 @@ class SacnInput:
         self._terminated[universe.number] = now, had_a_say or another_had
         self._agenda.wake(now + SETTLE_SECONDS)
 
-    def _settle(self, universe: Universe, terminated_at: float, had_a_say: bool, now: float) -> None:
+    def _settle(self, universe: Universe, had_a_say: bool, now: float) -> None:
         universe.expire(now)
         if winners := contenders(universe.sources.values()):
-            if had_a_say and all(source.heard <= terminated_at for source in winners):
+            if had_a_say:
                 universe.show_merged(winners, winners[0], False, now)
             return
         for feed, *_ in universe.routes:
             if not feed.ended and not any(self.universes[number].live_sources(now) for number in feed.universes):
                 if feed.pending:
                     feed.show()
-                feed.ended, feed.owns, feed.held_until = True, False, -inf
+                feed.ended, feed.owns, feed.heard, feed.held_until = True, False, now, -inf
 
     def _sync(self, packet: sacn.Sync, sender: str, now: float) -> None:
         last, last_at = self._last_sync
@@ -130,8 +153,8 @@ def _admit(universe: Universe, packet: sacn.Data, sender: str, now: float) -> So
     universe.expire(now)
     if len(universe.sources) >= MAX_SOURCES:
         # Among equals the newest goes, so that a crowd cannot push out the console that was there first.
-        weakest = min(reversed(universe.sources.values()), key=lambda source: (source.has_levels, source.priority))
-        if weakest.has_levels and weakest.priority >= packet.priority:
+        weakest = min(reversed(universe.sources.values()), key=lambda source: (bool(source.levels), source.priority))
+        if weakest.levels and weakest.priority >= packet.priority:
             raise DropError(Drop.TOO_MANY_SOURCES)
         del universe.sources[weakest.cid, weakest.address]
     source = Source(sender, now, packet.cid, packet.name, packet.priority, packet.sequence)

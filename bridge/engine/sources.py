@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 
 from bridge.protocols import SLOTS
 
-DARK = bytes(SLOTS)
-
 
 @dataclass(eq=False, slots=True)
 class Source:
@@ -23,9 +21,8 @@ class Source:
     steady_steps: int = 0  # how far an Art-Net sender's sequence numbers can be trusted
     sync_key: int | str | None = None
     names_sync: bool = False  # its data carries the sync address itself
-    levels: bytes = DARK
+    levels: bytes = b""  # empty until it has sent some
     slot_count: int = 0  # in its latest packet
-    has_levels: bool = False
     changed_at: float = -inf
     slot_priorities: bytes | None = None
     slot_priorities_heard: float = -inf
@@ -33,7 +30,7 @@ class Source:
 
 def contenders(sources: Iterable[Source]) -> list[Source]:
     """The sources that may have a say in the result."""
-    sending = [source for source in sources if source.has_levels]
+    sending = [source for source in sources if source.levels]
     if any(source.slot_priorities is not None for source in sending):
         return [sending[row] for row in np.flatnonzero(_winning_slots(sending).any(axis=1))] or sending
     top = max((source.priority for source in sending), default=0)
@@ -45,8 +42,10 @@ def merge(sources: list[Source], ltp: bool) -> bytes:
     by_slot = any(source.slot_priorities is not None for source in sources)
     sources = sorted(sources, key=lambda source: -source.changed_at)
     if not by_slot and (ltp or len(sources) == 1):
-        return sources[0].levels
-    levels = np.frombuffer(b"".join(source.levels for source in sources), np.uint8).reshape(-1, SLOTS)
+        return sources[0].levels.ljust(SLOTS, b"\0")
+    levels = np.frombuffer(b"".join(source.levels.ljust(SLOTS, b"\0") for source in sources), np.uint8).reshape(
+        -1, SLOTS
+    )
     if by_slot:
         winning = _winning_slots(sources)
         levels = levels * winning

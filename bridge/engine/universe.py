@@ -11,11 +11,17 @@ class Universe:
     def __init__(self, number: int, source_timeout: float) -> None:
         self.number = number
         self.routes: list[Route] = []
+        self.reach = 0  # how many slots the routes read
+        self.steady: tuple[Source, bytearray] | None = None  # see SacnInput.receive
         self.sources: dict[object, Source] = {}
         self.packets = 0
         self.sequence_errors = 0
         self.heard = -inf
         self._source_timeout = source_timeout
+
+    def patch(self, routes: list[Route]) -> None:
+        self.routes, self.steady = routes, None
+        self.reach = max(origin.stop for route in routes for _, origin in route.copies)
 
     def live_sources(self, now: float) -> list[Source]:
         return [source for source in self.sources.values() if now - source.heard < self._source_timeout]
@@ -31,15 +37,17 @@ class Universe:
     def deliver(self, source: Source, slots: bytes, gap: bool, now: float) -> None:
         """New levels from a source. The slots that a short packet leaves out keep theirs."""
         source.slot_count = count = len(slots)
-        levels = slots + source.levels[count:]
-        if levels != source.levels or not source.has_levels:
-            source.levels, source.changed_at, source.has_levels = levels, now, True
+        if count < self.reach or count < len(source.levels):
+            slots = (slots + source.levels[count:]).ljust(self.reach, b"\0")
         source.heard = self.heard = now
         if len(self.sources) == 1 and source.slot_priorities is None:
-            used = False
+            source.levels, used = slots, False
             for feed, size, copies, _ in self.routes:
-                used |= feed.accept(self.number, size, copies, levels, source, gap, now)
+                if feed.accept(self.number, size, copies, slots, source, gap, now):
+                    used = True
         else:
+            if slots != source.levels:
+                source.levels, source.changed_at = slots, now
             used = self._deliver_among_others(source, gap, now)
         if not used:
             raise DropError(Drop.OUTPUT_BUSY)

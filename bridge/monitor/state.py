@@ -22,7 +22,7 @@ class State:
     bank: Bank
     started_at: float = field(default_factory=time.monotonic)
     ready: bool = False
-    hints: list[Hint] = field(default_factory=list)  # renewed twice a second
+    hints: list[Hint] = field(default_factory=list)  # renewed every second
     reloads: int = 0
     failed_reloads: int = 0
     reload_problems: list[str] = field(default_factory=list)  # why the latest reload was refused

@@ -16,7 +16,8 @@ from bridge.net.sockets import RECEIVE_BUFFER_BYTES, explain_bind, kernel_drops,
 from bridge.pixels.layout import Frame
 from bridge.protocols import PROTOCOLS, TITLES, Protocol
 
-_POLL_SECONDS = 5.0  # in case no change notice comes
+_POLL_SECONDS = 5.0
+_POLL_SECONDS_WITH_NOTICES = 60.0  # while all is well
 _PAUSE_SECONDS = 0.1  # between updates, however fast things change
 
 Binding = tuple[str | None, int]  # an interface's name and number
@@ -81,8 +82,10 @@ class Network:
             loop.add_reader(notices.fileno(), self._on_notice, notices)
         try:
             while True:
+                seconds = _POLL_SECONDS_WITH_NOTICES if notices and not self.problems else _POLL_SECONDS
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._changed.wait(), _POLL_SECONDS)
+                    async with asyncio.timeout(seconds):
+                        await self._changed.wait()
                 self._changed.clear()
                 await self.refresh()
                 await asyncio.sleep(_PAUSE_SECONDS)

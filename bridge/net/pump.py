@@ -9,13 +9,12 @@ from time import monotonic
 
 from bridge.engine.engine import Engine
 from bridge.engine.feed import QUIET_SECONDS
+from bridge.net.datagrams import BATCH, Datagrams, open_reader
 from bridge.net.responder import Responder
 from bridge.pixels.layout import Frame
 from bridge.protocols import Drop, Protocol
 from bridge.ratelimit import Bucket
 
-# After this many packets the other sockets get a turn, so a flood on one starves nothing.
-BATCH = 64
 _BATCHES_BEFORE_TICK = 16
 _LONGEST_PACKET: dict[Protocol, int] = {"artnet": 1500, "sacn": 1500, "ddp": 65535}
 
@@ -28,6 +27,7 @@ class Pump:
     ) -> None:
         """`rejoin` is called when the multicast groups that are needed may have changed."""
         self.listeners: dict[Protocol, socket.socket] = {}
+        self._readers: dict[Protocol, Callable[[], Datagrams]] = {}
         self._engine, self._responder, self._show, self._rejoin = engine, responder, show, rejoin
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -38,8 +38,9 @@ class Pump:
         for listener in self.listeners.values():
             self._loop.remove_reader(listener.fileno())
         self.listeners = listeners
+        self._readers = {p: open_reader(listener, _LONGEST_PACKET[p]) for p, listener in listeners.items()}
         for protocol, listener in listeners.items():
-            self._loop.add_reader(listener.fileno(), self._on_readable, protocol, listener)
+            self._loop.add_reader(listener.fileno(), self._on_readable, protocol)
 
     def close(self) -> None:
         self.listen({})
@@ -59,35 +60,29 @@ class Pump:
         if not self._timer_at <= deadline <= self._timer_at + QUIET_SECONDS:
             self._set_timer(deadline)
 
-    def _on_readable(self, protocol: Protocol, listener: socket.socket) -> None:
-        self._read(protocol, listener)
+    def _on_readable(self, protocol: Protocol) -> None:
+        self._read(protocol)
         self.flush()
 
-    def _read(self, protocol: Protocol, listener: socket.socket) -> bool:
-        """Whether more may be waiting."""
-        size, receive = _LONGEST_PACKET[protocol], self._engine.receive
-        for _ in range(BATCH):
-            try:
-                data, sender = listener.recvfrom(size)
-            except OSError:
-                return False
-            now = monotonic()
+    def _read(self, protocol: Protocol) -> Datagrams:
+        datagrams, now, receive = self._readers[protocol](), monotonic(), self._engine.receive
+        for data, sender in datagrams:
             try:
                 if question := receive(protocol, data, sender[0], now):
-                    self._responder.answer(question, sender, listener, now)
+                    self._responder.answer(question, sender, self.listeners[protocol], now)
             except Exception:
                 self._engine.count_drop(protocol, Drop.INTERNAL_ERROR, sender[0], now)
                 if self._tracebacks.take(now):
                     log.exception("a packet hit a bug; please report it: %s", data[:700].hex())
-        return True
+        return datagrams
 
     def _on_timer(self) -> None:
         self._timer, self._timer_at = None, inf
         now = monotonic()
         # If we were the ones who stalled, the rest of a frame is in the socket, and the stream was not quiet.
-        for protocol, listener in self.listeners.items():
+        for protocol in self.listeners:
             for _ in range(_BATCHES_BEFORE_TICK):
-                if not self._read(protocol, listener):
+                if len(self._read(protocol)) < BATCH:
                     break
         try:
             self._engine.tick(now)

@@ -45,8 +45,8 @@ class Bank:
             writer = writers[name] = running.get(devices[name]) or Writer(strip)
             if devices[name] not in running:
                 trials.append(_await_device(writer.start(), output))
-            elif output.frame_bytes > writer.strip.output.frame_bytes and output.device != VIRTUAL:
-                trials.append(_await_device(writer.try_length(output.frame_bytes), output))
+            elif output.transfer_bytes > writer.strip.output.transfer_bytes and output.device != VIRTUAL:
+                trials.append(_await_device(writer.try_length(output.transfer_bytes), output))
         bank = Bank(strips, writers, devices)
         try:
             if problems := [f"{config.path}: {problem}" for problem in await asyncio.gather(*trials) if problem]:
@@ -68,7 +68,7 @@ class Bank:
 def _compile(config: Config) -> tuple[dict[str, Strip], dict[str, str]]:
     real = [output for output in config.outputs if output.device != VIRTUAL]
     if bufsiz := read_bufsiz():
-        too_long = [output for output in real if output.frame_bytes > bufsiz and not output.profile.splittable]
+        too_long = [output for output in real if output.transfer_bytes > bufsiz and not output.profile.splittable]
         if too_long:
             raise UserError(*(f"{config.path}: {explain(OSError(errno.EMSGSIZE, ''), output)}" for output in too_long))
     devices = {output.name: f"{VIRTUAL} {output.name}" for output in config.outputs}

@@ -127,8 +127,8 @@ def explain(error: OSError, output: Output) -> str:
             text = "is in use by another pixelbridge; stop that one first"
         case errno.EMSGSIZE:
             text = (
-                f"cannot take a frame of {output.frame_bytes} bytes in one transfer, and a split would latch the "
-                f"strip; {bufsiz_remedy(output.frame_bytes)}"
+                f"cannot take a frame of {output.transfer_bytes} bytes in one transfer, and a split would latch the "
+                f"strip; {bufsiz_remedy(output.transfer_bytes)}"
             )
         case _:
             text = f"failed: {error.strerror or error}; check `dmesg`, and run `pixelbridge doctor`"

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge.chips.encoder import Encoder
+from bridge.chips.profile import Field
 from bridge.config.model import Output
 from bridge.pixels.layout import Frame
 from bridge.pixels.render import Rendered, Renderer
@@ -22,6 +23,8 @@ class Strip:
             min_bytes=output.min_frame_bytes,
         )
         self.black = Frame(bytes(self.renderer.layout.size))
+        # Where the channels already are the wire's bytes, numpy is left out: from cold caches it takes 100 us.
+        self.verbatim = self.renderer.is_identity and _sends_codes_as_they_are(output)
         columns = [[segment.order.index(letter) for letter in output.profile.colours] for segment in output.segments]
         self._columns = np.repeat(np.array(columns, np.uint8), [segment.leds for segment in output.segments], axis=0)
 
@@ -43,3 +46,8 @@ class Strip:
             light *= rendered.shares[leds]
         rgb = light[:, :3] + light[:, 3:].sum(axis=1, keepdims=True)
         return np.array(np.rint(np.minimum(rgb, 1) * 255), np.uint8)
+
+
+def _sends_codes_as_they_are(output: Output) -> bool:
+    plain = tuple(Field("colour", 8, slot) for slot in range(len(output.order)))
+    return output.profile.pixel == plain and output.frame_bytes == output.leds * len(plain) and not output.inverter

@@ -10,24 +10,30 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from math import inf
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from bridge.outputs.devices import Device, explain, open_device
+from bridge.outputs.doorbell import Doorbell
 from bridge.outputs.strip import Strip
 from bridge.pixels.layout import Frame
 from bridge.pixels.render import Rendered
 
 LATENCY_BUCKETS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0)
 RETRY_SECONDS = 0.25
-CHECK_SECONDS = 1.0
 STUCK_SECONDS = 1.5  # beyond the time that the transfer itself needs
 
 log = logging.getLogger(__name__)
 
 
-class Shown(NamedTuple):
+class Shown(Struct, frozen=True):
     strip: Strip
-    rendered: Rendered
+    frame: Frame
+    as_rendered: Rendered | None
+
+    @property
+    def rendered(self) -> Rendered:
+        return self.as_rendered or self.strip.renderer.render(self.frame)
 
 
 class Writer:
@@ -44,10 +50,10 @@ class Writer:
         self._frame = strip.black
         self._newest: deque[tuple[Strip, Frame]] = deque(maxlen=1)
         self._jobs: deque[tuple[Callable[[], None], Future[None]]] = deque()
-        # A bare lock is the cheapest way to wake a thread.
-        self._wake = threading.Lock()
+        self._bell = Doorbell()
         self._due = inf
         self._busy_since = self._stalled_since = inf
+        self._frames_at_check = 0
         self._running = True
         self._parameters_sent = False
 
@@ -64,8 +70,13 @@ class Writer:
                 self._newest.pop()
                 self.skipped += 1
         self._newest.append((strip, frame))
-        if self._wake.locked():
-            self._wake.release()
+        self._bell.ring()
+
+    def check_if_idle(self) -> None:
+        """Has the thread look whether its device is still there, unless a frame has shown that since last time."""
+        if self._frames_at_check == self.frames:
+            self._bell.ring()
+        self._frames_at_check = self.frames
 
     def try_length(self, length: int) -> Future[None]:
         """Repeats the picture in a transfer of this length, to learn whether spidev takes one."""
@@ -94,8 +105,7 @@ class Writer:
         future: Future[None] = Future()
         future.set_running_or_notify_cancel()
         self._jobs.append((job, future))
-        if self._wake.locked():
-            self._wake.release()
+        self._bell.ring()
         return future
 
     def _run(self) -> None:
@@ -103,8 +113,7 @@ class Writer:
             if self._jobs:
                 self._do_job(*self._jobs.popleft())
                 continue
-            if not self._newest:
-                self._wake.acquire(timeout=max(0, min(self._due - time.monotonic(), CHECK_SECONDS)))
+            self._bell.wait(self._due - time.monotonic())
             try:
                 self._step()
             except Exception as error:
@@ -145,12 +154,16 @@ class Writer:
         """Returns when the transfer began."""
         strip = self.strip
         device = self.device or self._open()
-        rendered = strip.renderer.render(self._frame)
-        data = strip.encode(rendered)
+        frame = self._frame
+        if strip.verbatim and frame.level == 1:
+            rendered, data = None, frame.channels[:-1]
+        else:
+            rendered = strip.renderer.render(frame)
+            data = strip.encode(rendered)
         called_at = time.monotonic()
         device.write(data)
-        self.shown, self.error = Shown(strip, rendered), None
-        if rendered.dithering and strip.renderer.dither:
+        self.shown, self.error = Shown(strip, frame, rendered), None
+        if rendered and rendered.dithering and strip.renderer.dither:
             self._due = called_at + 1 / strip.renderer.dither.fps
         else:
             self._due = called_at + (strip.output.profile.keep_alive_ms or inf) / 1000
@@ -203,7 +216,7 @@ class Writer:
 
     def _write_padded(self, length: int) -> None:
         if self.device and self.shown and not self.shown.strip.output.profile.splittable:
-            strip, rendered = self.shown
+            strip, rendered = self.shown.strip, self.shown.rendered
             try:
                 self.device.write(strip.encode(rendered).ljust(length, strip.encoder.idle_byte))
             except OSError as error:

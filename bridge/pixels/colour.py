@@ -24,6 +24,9 @@ class Gather:
             parts.append(np.stack([fine, coarse], axis=2).reshape(len(coarse), -1) if bits == 16 else coarse)
         self._places = np.concatenate(parts)
 
+    def keeps_order(self, channels: int) -> bool:
+        return np.array_equal(self._places.ravel(), np.arange(channels))
+
     def values(self, channels: bytes) -> NDArray[np.uint8 | np.uint16]:
         return np.frombuffer(channels, np.uint8).take(self._places).view(self._type)
 

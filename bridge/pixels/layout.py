@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from bridge.config.model import Output, Segment
@@ -28,7 +29,7 @@ class Span(NamedTuple):
     target: int
 
 
-class Frame(NamedTuple):
+class Frame(Struct, frozen=True, gc=False):
     channels: bytes
     level: float = 1.0  # below 1 during a fade
     arrived: float | None = None  # when its last packet was read, if a packet caused it

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bridge.config.model import Output
 
 MIN_DITHER_FPS = 100
-MAX_DITHER_FPS = 400
+MAX_DITHER_FPS = 500
 # The slowest blink that dithering may cause. A faster strip therefore gets finer steps.
 _SLOWEST_BLINK_HZ = 25
 _GOLDEN_RATIO = 0.6180339887

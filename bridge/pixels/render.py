@@ -39,6 +39,11 @@ class Renderer:
         )
         self._direct = Gather(self.layout, bits) if untouched and bits in (8, 16) else None
 
+    @property
+    def is_identity(self) -> bool:
+        """Whether, outside a fade, the codes are simply the channels."""
+        return self._direct is not None and self._direct.keeps_order(self.layout.zero_at)
+
     def render(self, frame: Frame) -> Rendered:
         if self._direct and frame.level == 1:
             return Rendered(self._direct.values(frame.channels))

@@ -40,6 +40,8 @@ def parse(data: bytes) -> Block | Query:
     if flags & _QUERY:
         return Query(target, offset)
     if target not in (_DISPLAY, _ALL):
+        if data.startswith(b"Art-Net"):  # its "A" passes for DDP's flags
+            raise DropError(Drop.FOREIGN)
         raise DropError(Drop.REFUSED if target in (_CONTROL, CONFIG, STATUS) else Drop.UNSUPPORTED)
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
     if len(data) < start + length:
