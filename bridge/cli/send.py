@@ -8,6 +8,7 @@ import re
 from bridge.cli.options import between, resolve
 from bridge.config.schema import MAX_LEDS
 from bridge.errors import UserError
+from bridge.net.interfaces import list_interfaces
 from bridge.net.sender import MULTICAST, Show, play
 from bridge.pixels.patterns import COLOUR_NAMES, PATTERNS, Rgb
 from bridge.protocols import PORTS, PROTOCOLS, SLOTS, TITLES, UNIVERSES
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--priority", type=between(0, 200), default=100, help="sACN's; default: 100")
     add("--fps", type=between(0.1, 1000.0), default=40.0, help="default: 40")
     add("--seconds", type=between(0.0, 1e9), default=10.0, help="default: 10; 0 plays until Ctrl-C")
+    add("--interface", help="where multicast goes out; default: every network")
     add("--port", type=between(1, 65535), help="default: the protocol's own")
 
 
@@ -45,17 +47,31 @@ def run(args: argparse.Namespace) -> int:
         raise UserError(f"{title} has no multicast; name the receiver's address")
     host = MULTICAST if args.host == MULTICAST else resolve(args.host)
     show, where = _show(args)
+    vias = _multicast_addresses(args.interface) if host == MULTICAST else [None]
     print(f"Sending {args.pattern} for {counted(args.pixels, 'pixel')} to {host} port {port}: {title} {where}")
     if args.pattern == "order":
         print(_ORDER_ADVICE)
+
+    async def play_all() -> int:
+        return max(await asyncio.gather(*(play(show, host, port, args.seconds or None, via) for via in vias)))
+
     try:
-        frames = asyncio.run(play(show, host, port, args.seconds or None))
+        frames = asyncio.run(play_all())
     except ConnectionRefusedError:
         raise UserError(f"nothing listens on {host} UDP port {port}; start the receiver, or check --port") from None
     except OSError as error:
         raise UserError(f"cannot send to {host} ({error.strerror}); check the address and the network") from None
     print(f"Sent {counted(frames, 'frame')}")
     return 0
+
+
+def _multicast_addresses(name: str | None) -> list[str]:
+    """Not left to the routing table: a show network often has no default route, or has it on Wi-Fi."""
+    usable = {each.name: each.addresses[0].ip for each in list_interfaces() if each.up and each.addresses}
+    chosen = [ip for own, ip in usable.items() if (own == name if name else not ip.is_loopback)]
+    if not chosen:
+        raise UserError(f"no network to send multicast on; use --interface with one of: {', '.join(usable)}")
+    return [str(ip) for ip in chosen]
 
 
 def _show(args: argparse.Namespace) -> tuple[Show, str]:

@@ -54,21 +54,24 @@ class Show:
         ]
 
 
-async def play(show: Show, host: str, port: int, seconds: float | None) -> int:
-    """Returns the number of frames sent. `host` is an address, or MULTICAST for sACN's groups."""
+async def play(show: Show, host: str, port: int, seconds: float | None, via: str | None = None) -> int:
+    """Returns the number of frames sent. `host` is an address, or MULTICAST for sACN's groups,
+    which go out from our address `via`.
+    """
     cid = uuid.uuid4().bytes
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as udp:
         udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
         udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, 8)
-        # Connected, so that we hear of a port where nothing listens.
-        udp.bind(("0.0.0.0", 0)) if host == MULTICAST else udp.connect((host, port))
+        if via:
+            udp.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, socket.inet_aton(via))
+            udp.bind((via, 0))
+        else:
+            udp.connect((host, port))  # so that we hear of a port where nothing listens
         stream = await asyncio_dgram.from_socket(udp)
 
         async def send(packets: Packets) -> None:
             for universe, packet in packets:
-                await (
-                    stream.send(packet, (sacn.group_of(universe), port)) if host == MULTICAST else stream.send(packet)
-                )
+                await (stream.send(packet, (sacn.group_of(universe), port)) if via else stream.send(packet))
 
         started, frame = time.monotonic(), 0
         try:

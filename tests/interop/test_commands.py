@@ -64,6 +64,8 @@ def test_send_reaches_two_boards_at_once(lab, switch, console, board, target, pr
     hosts = [board, lab.host(switch, "10.77.0.3/24")]
     bridges = [host.bridge(strip(170, **{protocol: {"universe": 255 + n}})) for n, host in enumerate(hosts)]
     pattern = ["--pattern", "solid", "--colour", "ff8010", "--pixels", 340, "--seconds", 0.3]
+    if target == "multicast":
+        console.ip("route delete default")  # as on a show network with no router
     console.pixelbridge("send", target, "--protocol", protocol, "--universe", 255, *pattern)
     for bridge in bridges:
         bridge.wait_for_frame(b"\xff\x80\x10" * 170)
