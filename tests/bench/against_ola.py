@@ -1,0 +1,105 @@
+"""pixelbridge and olad in turns, with one sender, chip and stand-in device. Needs root and Debian's ola."""
+
+import argparse
+import contextlib
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from tests.bench.load import PIXELS, Sender, cpu_seconds, latencies, read_log, ws2801_outputs
+from tests.support.process import Bridge, fakespi_library, wait_for
+
+ADDRESS = "10.77.0.2"
+PER_DEVICE = 8  # OLA's limit
+OTHER_PLUGINS = """artnet dmx4linux dummy espnet ftdidmx gpio karate kinet milinst opendmx openpixelcontrol osc pathport
+renard sandnet shownet stageprofi uartdmx usbdmx usbserial"""
+NETWORK = f"""ip link set lo up && ip link add eth0 type veth peer name eth1 && ip link set eth0 up &&
+ip link set eth1 up && ip addr add {ADDRESS}/24 brd + dev eth0 && ip route add default dev eth0 &&
+echo 512 > /proc/sys/net/ipv4/igmp_max_memberships"""  # OLA cannot join more than 20 groups without it
+
+
+@contextlib.contextmanager
+def pixelbridge(folder, universes):
+    spi = {"DATA": None, "FAULTS": None}
+    network = {"interface": None, "sacn_port": None}
+    with Bridge(folder, *ws2801_outputs(universes, PER_DEVICE), spi=spi, network=network) as bridge:
+        yield bridge.process.pid
+
+
+@contextlib.contextmanager
+def olad(folder, universes):
+    files = {f"ola-{plugin}.conf": ["enabled = false"] for plugin in OTHER_PLUGINS.split()}
+    files["ola-e131.conf"] = ["enabled = true", f"ip = {ADDRESS}", f"input_ports = {universes}", "output_ports = 0"]
+    spi, patch = files.setdefault("ola-spi.conf", ["enabled = true"]), files.setdefault("ola-port.conf", [])
+    for index in range(universes):
+        device, port = f"spidev{index // PER_DEVICE}.0", index % PER_DEVICE
+        if device not in files:
+            files[device] = []
+            ports = f"ports = {min(PER_DEVICE, universes - index)}"
+            spi += [
+                f"{device}-{line}" for line in ("backend = software", ports, "sync-port = -2", "spi-speed = 8000000")
+            ]
+        spi += [f"{device}-{port}-{line}" for line in ("personality = 1", f"pixel-count = {PIXELS}", "dmx-address = 1")]
+        patch += [f"11-1-I-{index} = {index + 1}", f"15-{device}-O-{port} = {index + 1}"]
+    for name, lines in files.items():
+        (folder / name).write_text("".join(f"{line}\n" for line in lines))
+    for path in (folder, *folder.iterdir()):
+        shutil.chown(path, "olad")
+    env = {"LD_PRELOAD": fakespi_library(), "FAKESPI_DIR": folder, "FAKESPI_LOG": folder / "spi.log"}
+    env |= {"FAKESPI_LISTDEV": "1", "PATH": os.environ["PATH"]}
+    command = ["olad", "-c", folder, "--no-http", "--no-register-with-dns-sd", "-l", "0"]
+    with subprocess.Popen(command, env=env, user="olad", group="nogroup", extra_groups=[]) as process:
+        try:
+            wait_for(lambda: ":2332 00000000:0000 0A" in Path("/proc/net/tcp").read_text())  # its RPC port, 9010
+            yield process.pid
+        finally:
+            process.terminate()
+
+
+def measure(receiver, universes, seconds):
+    with tempfile.TemporaryDirectory() as name, receiver(Path(name), universes) as pid:
+        sender = Sender((ADDRESS, 5568), universes)
+        sender.play(0.5)
+        time.sleep(0.1)
+        before = cpu_seconds(pid)
+        sent = sender.play(seconds)
+        time.sleep(0.1)
+        cpu = cpu_seconds(pid) - before
+        delays = latencies(sent, read_log(Path(name) / "spi.log")[0], -(-universes // PER_DEVICE))
+    return {
+        "p50 us": statistics.median(delays) * 1e6,
+        "p99 us": delays[len(delays) * 99 // 100] * 1e6,
+        "CPU us/packet": cpu * 1e6 / (len(sent) * universes),
+        "frames %": 100 * len(delays) / len(sent),
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("universes", nargs="*", type=int, default=[8, 32])
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--seconds", type=float, default=4)
+    parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if not args.isolated:
+        if os.geteuid() or not shutil.which("olad"):
+            sys.exit("This benchmark needs root, for a private network namespace, and Debian's ola package.")
+        command = [sys.executable, "-m", "tests.bench.against_ola", "--isolated", *sys.argv[1:]]
+        os.execvp("unshare", ["unshare", "--net", "sh", "-c", f'{NETWORK} && exec "$@"', "sh", *command])
+    for universes in args.universes:
+        runs = [[measure(each, universes, args.seconds) for each in (pixelbridge, olad)] for _ in range(args.rounds)]
+        print(f"{universes} universes at 40 frames/s, medians of {args.rounds} rounds")
+        for key in runs[0][0]:
+            ours, theirs = (statistics.median(run[side][key] for run in runs) for side in (0, 1))
+            ratios = sorted(run[0][key] / run[1][key] for run in runs)
+            spread = f"{statistics.median(ratios):.2f} ({ratios[0]:.2f}-{ratios[-1]:.2f})"
+            print(f"  {key:<14} pixelbridge {ours:7.1f}   OLA {theirs:7.1f}   ratio {spread}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
