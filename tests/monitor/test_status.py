@@ -35,7 +35,7 @@ class Watched(Rig):
         self.state.hints = find_hints(self.engine, self.now)
         for name, writer in self.state.bank.writers.items():
             frame = Frame(self.engine.canvases[name].channels)
-            writer.shown = Shown(writer.strip, writer.strip.renderer.render(frame))
+            writer.shown = Shown(writer.strip, frame, None)
         return status_json(self.state, FrameRates(), lambda: self.now)
 
     def status(self):
