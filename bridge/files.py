@@ -124,7 +124,8 @@ def parse_toml(content: str, origin: str) -> dict[str, Any]:
             place = re.search(r"at line (\d+)", str(error))
             number = min(int(place[1]), len(lines)) if place else len(content.rstrip().split("\n"))
             line = lines[number - 1][:500]
-            problems.append(f"{origin}: line {number}: {_explain(line, error)}: {line.strip()[:80]}")
+            quoted = re.sub(r"(?i)(token).+", r"\1 ...", line.strip())[:80]  # a secret stays out of the log
+            problems.append(f"{origin}: line {number}: {_explain(line, error)}: {quoted}")
             if not place or line.lstrip().startswith("[") or not _ONE_KEY.match(line):
                 break
             lines[number - 1] = ""

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -62,11 +63,12 @@ def read_table(defaults: S, table: Table, report: Report, required: tuple[str, .
 
 
 def show(value: object) -> str:
-    """A value roughly as the file spells it, cut short."""
+    """A value roughly as the file spells it, cut short, and never with a token in it."""
     try:
         text = json.dumps(value, ensure_ascii=False, default=str)
     except (ValueError, RecursionError):
         return "..."
+    text = re.sub(r'(?i)("token": ).+', r"\1...", text)
     return text if len(text) <= 70 else text[:67] + "..."
 
 

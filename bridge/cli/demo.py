@@ -43,7 +43,12 @@ def run(args: argparse.Namespace) -> int:
         "sk9822-ec20": Show("artnet", "rainbow", pixels, 1),
     }
     # Not uvloop: the sender uses asyncio-dgram, which needs the standard loop.
-    asyncio.run(_demo(shows, args.seconds or (None if live else _SECONDS_WITHOUT_TERMINAL), live))
+    try:
+        asyncio.run(_demo(shows, args.seconds or (None if live else _SECONDS_WITHOUT_TERMINAL), live))
+    except ExceptionGroup as group:
+        if group.subgroup(BrokenPipeError):
+            raise BrokenPipeError from None
+        raise
     return 0
 
 

@@ -153,6 +153,8 @@ def _parameters(keys: OutputKeys, profile: Profile, order: str, report: Report) 
 
 
 def _check_board(output: Output, board: Board, report: Report) -> None:
+    if board.eeprom_bus is not None and spi_bus(os.path.realpath(output.device)) == board.eeprom_bus:
+        report.error(f"{output.device} leads to the board's boot EEPROM, not to its header; use /dev/spidev0.0")
     if output.profile.splittable:
         return
     if board.max_transfer_bytes and output.transfer_bytes > board.max_transfer_bytes:

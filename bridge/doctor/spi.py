@@ -10,10 +10,9 @@ from bridge.config.model import Config, Output
 from bridge.doctor.finding import Finding
 from bridge.doctor.firmware import is_raspberry_pi, read_firmware
 from bridge.doctor.machine import Machine, whole_number, wired_outputs
-from bridge.outputs.boards import DEFAULT_BUFSIZ, Board, bufsiz_for, read_bufsiz, spi_bus
+from bridge.outputs.boards import BOARDS, DEFAULT_BUFSIZ, Board, bufsiz_for, read_bufsiz, spi_bus
 
 _SPIDEV_MAJOR = 153
-_PI5_EEPROM_BUS = 10
 # Each bus besides SPI0, with its number of chip selects.
 _PI_BUSES = {"pi4": {1: 3, 3: 2, 4: 2, 5: 2, 6: 2}, "pi5": {1: 3, 2: 2, 3: 2, 5: 2}}
 _OLDER_PI_BUSES = {1: 3, 2: 3}
@@ -27,9 +26,6 @@ def check_devices(config: Config, machine: Machine, board: Board) -> Iterator[Fi
             yield _missing(output, subject, machine, board)
         elif not is_spidev(output.device, machine):
             yield Finding("problem", "spi", f"{subject} is not an SPI device", *_another_device(machine))
-        elif board.name == "pi5" and _bus(output, machine) == _PI5_EEPROM_BUS:
-            text = f"{subject} leads to the boot EEPROM, not to the header"
-            yield Finding("problem", "spi", text, "Set in the output:", (_FIRST_DEVICE,))
         else:
             yield Finding("ok", "spi", f"{subject} exists")
 
@@ -46,7 +42,7 @@ def _bus(output: Output, machine: Machine) -> int | None:
 
 
 def _another_device(machine: Machine) -> tuple[str, tuple[str, ...]]:
-    names = [name for name in machine.names("/sys/class/spidev") if spi_bus(name) != _PI5_EEPROM_BUS]
+    names = [name for name in machine.names("/sys/class/spidev") if spi_bus(name) != BOARDS["pi5"].eeprom_bus]
     if not names:
         return "Set in the output:", (_FIRST_DEVICE,)
     return f"This machine has {', '.join(names)}. Set in the output, for example:", (f'device = "/dev/{names[0]}"',)
@@ -105,20 +101,20 @@ def check_bufsiz(config: Config, machine: Machine, board: Board) -> Iterator[Fin
     whole = [output for output in wired_outputs(config) if not output.profile.splittable]
     if not whole:
         return
-    output = max(whole, key=lambda output: output.frame_bytes)
+    output = max(whole, key=lambda output: output.transfer_bytes)
     # Until the module is loaded, only the command line tells.
     bufsiz = read_bufsiz(machine.root) or _bufsiz_in(machine.read("/proc/cmdline")) or DEFAULT_BUFSIZ
-    text = f'output "{output.name}": a frame takes {output.frame_bytes} bytes in one transfer'
-    if output.frame_bytes <= bufsiz:
+    text = f'output "{output.name}": a frame takes {output.transfer_bytes} bytes in one transfer'
+    if output.transfer_bytes <= bufsiz:
         yield Finding("ok", "bufsiz", f"{text}, and spidev's bufsiz is {bufsiz}")
         return
     text += f", but spidev's bufsiz is {bufsiz}"
-    word = f"spidev.bufsiz={bufsiz_for(output.frame_bytes)}"
+    word = f"spidev.bufsiz={bufsiz_for(output.transfer_bytes)}"
     if not is_raspberry_pi(board):
         yield Finding("problem", "bufsiz", text, f"Add to {_command_line_elsewhere(machine)}, and reboot:", (word,))
         return
     cmdline_txt = read_firmware(machine, board).cmdline_txt
-    if (planned := _bufsiz_in(machine.read(cmdline_txt).partition("\n")[0]) or 0) >= output.frame_bytes:
+    if (planned := _bufsiz_in(machine.read(cmdline_txt).partition("\n")[0]) or 0) >= output.transfer_bytes:
         remedy = f"{cmdline_txt} has spidev.bufsiz={planned}, which counts from the next boot. Run:"
         yield Finding("problem", "bufsiz", text, remedy, ("sudo reboot",))
     else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bridge.config.model import Output
 from bridge.engine.feed import Agenda, Feed
 from bridge.pixels.layout import Frame, Layout
-from bridge.pixels.patterns import PATTERNS, Rgb
+from bridge.pixels.patterns import MOVING, PATTERNS, Rgb
 from bridge.protocols import Protocol
 
 ANIMATION_SECONDS = 0.025  # between the steps of a fade or a test pattern
@@ -50,7 +50,7 @@ class Canvas:
             for protocol, feed in self.feeds.items()
         }
         self._agenda = agenda
-        self._painted_at = -inf
+        self._repaint_at = inf
 
     @property
     def owners(self) -> list[Protocol]:
@@ -89,16 +89,16 @@ class Canvas:
 
     def take_over(self, takeover: Takeover | None, now: float) -> None:
         """None hands the output back to the network."""
-        self.takeover, self._painted_at = takeover, -inf
+        self.takeover = takeover
         self.repaint(now)
 
     def repaint(self, now: float) -> None:
         frame = Frame(self.channels, self.level)
         if self.takeover:
-            pattern, colour, since, _ = self.takeover
+            pattern, colour, since, until = self.takeover
             frame = Frame(self.layout.paint(PATTERNS[pattern](self.layout.input_pixels, now - since, colour)))
-            self._agenda.wake(now + ANIMATION_SECONDS)
-        self._painted_at = now
+            self._repaint_at = min(now + ANIMATION_SECONDS if pattern in MOVING else inf, until)
+            self._agenda.wake(self._repaint_at)
         self._agenda.frames.append((self.output.name, frame))
 
     def tick(self, now: float) -> None:
@@ -108,10 +108,10 @@ class Canvas:
             return
         if now >= self.takeover.until:
             self.take_over(None, now)
-        elif now >= self._painted_at + ANIMATION_SECONDS:
+        elif now >= self._repaint_at:
             self.repaint(now)
         else:
-            self._agenda.wake(self._painted_at + ANIMATION_SECONDS)
+            self._agenda.wake(self._repaint_at)
 
     def _watch_signal(self, now: float) -> None:
         output = self.output

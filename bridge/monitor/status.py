@@ -119,7 +119,7 @@ def _messages(state: State, now: float) -> list[Json]:
 
 
 def _without_secrets(problem: str, token: str | None) -> str:
-    """A config error quotes the faulty line or value, which may hold a token, old or new. The log has it whole."""
+    """A config error quotes the faulty line or value, which could be a token under a misspelt key."""
     text = _QUOTED_VALUE.sub("", _QUOTED_LINE.sub(r"\1", problem))
     return "see the log" if token and token in text else text
 

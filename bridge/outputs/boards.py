@@ -22,6 +22,7 @@ class Board:
     max_transfer_bytes: int | None  # the driver splits longer ones, with a pause
     buses_without_dma: tuple[int, ...] = ()
     parent_verified: bool = True
+    eeprom_bus: int | None = None
 
 
 def _pi(name: str, title: str, *parents_mhz: int) -> Board:
@@ -39,7 +40,7 @@ BOARDS = {
         _pi("pi2", "Raspberry Pi 2", 250),
         _pi("pi3", "Raspberry Pi 3", 250, 400),
         _pi("pi4", "Raspberry Pi 4", 500),
-        Board("pi5", "Raspberry Pi 5", SpiClock((200 * _MHZ,)), 65, None),
+        Board("pi5", "Raspberry Pi 5", SpiClock((200 * _MHZ,)), 65, None, eeprom_bus=10),
         Board("rockchip", "Rockchip", SpiClock((200 * _MHZ,)), 128, 65535, parent_verified=False),
         Board(
             "allwinner",

@@ -50,3 +50,4 @@ PATTERNS: dict[str, Callable[[int, float, Rgb], Pixels]] = {
     "rainbow": rainbow,
     "order": order,
 }
+MOVING = {"chase", "rainbow"}

@@ -87,3 +87,11 @@ def test_demo_redraws_in_a_terminal_and_gives_the_cursor_back():
 def test_send_says_what_is_wrong(arguments, words):
     result = pixelbridge("send", "127.0.0.1", "--port", free_ports(1)[0], *arguments.split())
     assert result.returncode and words in result.stderr and "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize("command", [["demo", "--seconds", "0.2"], ["chips"]])
+def test_a_reader_that_leaves_causes_no_traceback(command):
+    env = os.environ | {"PYTHONUNBUFFERED": "1"}
+    with subprocess.Popen([*PIXELBRIDGE, *command], env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 141)

@@ -189,3 +189,7 @@ def test_the_parameter_command_counts_towards_the_longest_transfer():
     keys = {"chip": "sk6112mini-rg", "pixels": 320, "unverified_parameters": {"pwm_hz": 2350}}
     plan = make_config(output(**U1 | keys)).outputs[0]
     assert plan.frame_bytes < 4096 < plan.transfer_bytes
+
+
+def test_a_pi_5s_boot_eeprom_is_never_written_to():
+    assert "boot EEPROM" in problems(output(device="/dev/spidev10.0", **U1), board="pi5")[0]

@@ -87,3 +87,12 @@ def test_syntax_slips_and_wrong_keys_are_reported_together(tmp_path):
 )
 def test_absurd_files_are_refused(tmp_path, text, words):
     assert words in problems(tmp_path, text)[0]
+
+
+@pytest.mark.parametrize(
+    "typed",
+    ['[http]\ntoken = "s3cret', "[http]\ntoken = s3cret", '[[http]]\ntoken = "s3cret"', '[http]\ntoken = ["s3cret"]'],
+)
+def test_no_message_quotes_the_token(tmp_path, typed):
+    (problem,) = problems(tmp_path, CLEAN + typed)
+    assert "s3cret" not in problem.removeprefix(str(tmp_path))

@@ -64,7 +64,6 @@ def test_wrong_devices(made_up):
     pi.write("/dev/spidev0.0", "left by a shell redirection")
     assert "is not an SPI device" in pi.finding("spi").text
     assert pi.finding("spi", device="/dev/spi0").lines == ('device = "/dev/spidev3.0"',)
-    assert "boot EEPROM" in pi.finding("spi", device="/dev/spidev10.0").text
 
 
 def test_900_single_wire_pixels_with_the_default_bufsiz(pi4):

@@ -58,7 +58,7 @@ def test_release_hands_back_one_output_or_all(rig):
     ask(rig, controls.release, output="tree")
     assert showing(rig) == [[63, 0, 0], SHOW]
     controls.release(rig.engine.canvases, b"", rig.now)
-    rig.wait(0.1)
+    rig.collect()
     assert showing(rig) == [SHOW, SHOW]
 
 
