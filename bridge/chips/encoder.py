@@ -56,6 +56,8 @@ class Encoder:
 
         every_byte = np.unpackbits(np.arange(256, dtype=np.uint8))
         self._table = self._to_wire(every_byte).reshape(256, -1) if symbols or self._flip else None
+        self._indexes = np.empty(self._rows.shape, np.intp)
+        self._body = np.empty((*self._rows.shape, len(patterns[0])), np.uint8)
         data_bits = width_of(profile.header + profile.trailer) + leds * width_of(profile.pixel)
         data_bytes = math.ceil(data_bits * len(patterns[0]) / 8)
         before, after = self._idle_bytes(data_bytes, min_bytes)
@@ -71,7 +73,7 @@ class Encoder:
             pixels = np.unpackbits(rows, axis=1, count=width_of(self._profile.pixel))
             body = self._to_wire(np.concatenate([self._header, pixels.ravel(), self._trailer]))
             return b"".join((self._before, body.data, self._after))
-        body = rows if self._table is None else self._table.take(rows, axis=0)
+        body = rows if self._table is None else self._look_up(rows)
         return b"".join((self._prefix, body.data, self._suffix))
 
     def encode_parameters(self, pwm_code: int, trims: Sequence[int]) -> bytes:
@@ -83,6 +85,12 @@ class Encoder:
         words = np.tile(_bits(mode.word, {"pwm": [pwm_code], "trim": trims}), self._leds)
         body = np.packbits(np.concatenate([opening, self._symbols[words].ravel()])) ^ np.uint8(self._flip)
         return b"".join((self._before, body.data, self._after))
+
+    def _look_up(self, rows: Bytes) -> Bytes:
+        """Into arrays that are kept: large new ones come from the kernel, page by page, on every frame."""
+        assert self._table is not None
+        self._indexes[:] = rows
+        return self._table.take(self._indexes, axis=0, out=self._body, mode="clip")
 
     def _pack(self, codes: Codes, levels: Bytes | None) -> Bytes:
         if self._plain_type:
