@@ -103,7 +103,7 @@ class Engine:
 
     def _patch(self, config: Config) -> None:
         self._allows = _allow_list(config.network.allow) if config.network.allow else None
-        self.sacn.sync_universe = config.network.sync_universe
+        self.sacn.configure(config.network.sync_universe)
         self.canvases = {output.name: Canvas(output, TIMEOUTS, self.agenda) for output in config.outputs}
         self.ddp.patch(self._feeds("ddp"))
         self._route("artnet", self.artnet)

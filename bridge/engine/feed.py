@@ -4,8 +4,9 @@ Without sync, a frame is shown when all its parts are in, when a part repeats, o
 With sync, it is shown on the sync packet and at no other time.
 """
 
+from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from bridge.engine.sources import Source
 from bridge.pixels.layout import Frame, Span
@@ -120,7 +121,8 @@ class Feed:
                 self._missing = old._missing
 
 
-class Route(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Route:
     """What one feed takes from one universe."""
 
     feed: Feed

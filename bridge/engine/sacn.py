@@ -26,8 +26,14 @@ class SacnInput:
         self.feeds: list[Feed] = []
         self.sync_universe: int | None = None
         self._agenda, self._strays = agenda, strays
+        # By universe, as on the wire: its latest source, and the header and length to expect from it.
+        self._steady: dict[bytes, tuple[Universe, Source, bytearray, int]] = {}
         self._terminated: dict[int, tuple[float, bool]] = {}  # when, and whether the source had a say
         self._last_sync: tuple[sacn.Sync | None, float] = None, -inf
+
+    def configure(self, sync_universe: int | None) -> None:
+        self.sync_universe = sync_universe
+        self._steady.clear()
 
     def groups(self) -> set[int]:
         """The universes whose multicast groups are needed."""
@@ -36,20 +42,19 @@ class SacnInput:
 
     def receive(self, data: bytes, sender: str, now: float) -> None:
         """Most packets repeat the header of the one before with the next sequence number, and skip the checks."""
-        universe = self.universes.get(data[113] << 8 | data[114]) if len(data) > sacn.HEADER_BYTES else None
-        if universe and universe.steady:
-            source, expected = universe.steady
-            header, slots = data[: sacn.HEADER_BYTES], data[sacn.HEADER_BYTES :]
+        steady = self._steady.get(data[sacn.UNIVERSE])
+        if steady is not None:
+            universe, source, header, length = steady
             if (
-                header == expected
-                and len(slots) == source.slot_count
+                header == data[sacn.HEADER]
+                and len(data) == length
                 and sender == source.address
                 and now - source.heard < TIMEOUT
             ):
                 universe.packets += 1
-                source.sequence = sequence = data[sacn.SEQUENCE_AT]
-                expected[sacn.SEQUENCE_AT] = (sequence + 1) & 0xFF
-                return universe.deliver(source, slots, False, now)
+                source.sequence = sequence = header[sacn.SEQUENCE]
+                header[sacn.SEQUENCE] = (sequence + 1) & 0xFF
+                return universe.deliver(source, data[sacn.SLOTS], False, now)
         return self._receive_checked(data, sender, now)
 
     def _receive_checked(self, data: bytes, sender: str, now: float) -> None:
@@ -62,7 +67,7 @@ class SacnInput:
                 self._strays.note("sacn", sender, packet.universe, now)
             raise DropError(Drop.UNPATCHED)
         universe.packets += 1
-        universe.steady = None
+        self._steady.pop(universe.number.to_bytes(2), None)
         source = universe.sources.get((packet.cid, sender))
         gap = False
         if source is None or now - source.heard >= TIMEOUT:
@@ -85,8 +90,8 @@ class SacnInput:
         source.name, source.priority = packet.name, packet.priority
         source.names_sync = packet.sync_address != 0
         source.sync_key = packet.sync_address or self.sync_universe
-        if expected := sacn.next_header(data):
-            universe.steady = source, expected
+        if header := sacn.next_header(data):
+            self._steady[data[sacn.UNIVERSE]] = universe, source, header, len(data)
         if universe.number in self._terminated and source in contenders(universe.live_sources(now)):
             self._terminated[universe.number] = now, False  # this packet makes the handover
         return universe.deliver(source, packet.slots, gap, now)
@@ -116,7 +121,7 @@ class SacnInput:
             if had_a_say:
                 universe.show_merged(winners, winners[0], False, now)
             return
-        for feed, *_ in universe.routes:
+        for feed in [route.feed for route in universe.routes]:
             if not feed.ended and not any(self.universes[number].live_sources(now) for number in feed.universes):
                 if feed.pending:
                     feed.show()

@@ -12,7 +12,6 @@ class Universe:
         self.number = number
         self.routes: list[Route] = []
         self.reach = 0  # how many slots the routes read
-        self.steady: tuple[Source, bytearray] | None = None  # see SacnInput.receive
         self.sources: dict[object, Source] = {}
         self.packets = 0
         self.sequence_errors = 0
@@ -20,7 +19,7 @@ class Universe:
         self._source_timeout = source_timeout
 
     def patch(self, routes: list[Route]) -> None:
-        self.routes, self.steady = routes, None
+        self.routes = routes
         self.reach = max(origin.stop for route in routes for _, origin in route.copies)
 
     def live_sources(self, now: float) -> list[Source]:
@@ -42,8 +41,8 @@ class Universe:
         source.heard = self.heard = now
         if len(self.sources) == 1 and source.slot_priorities is None:
             source.levels, used = slots, False
-            for feed, size, copies, _ in self.routes:
-                if feed.accept(self.number, size, copies, slots, source, gap, now):
+            for route in self.routes:
+                if route.feed.accept(self.number, route.size, route.copies, slots, source, gap, now):
                     used = True
         else:
             if slots != source.levels:
@@ -55,8 +54,8 @@ class Universe:
     def show_merged(self, winners: list[Source], source: Source, gap: bool, now: float) -> bool:
         merged = {ltp: merge(winners, ltp) for ltp in {route.ltp for route in self.routes}}
         used = False
-        for feed, size, copies, ltp in self.routes:
-            used |= feed.accept(self.number, size, copies, merged[ltp], source, gap, now)
+        for route in self.routes:
+            used |= route.feed.accept(self.number, route.size, route.copies, merged[route.ltp], source, gap, now)
         return used
 
     def _deliver_among_others(self, source: Source, gap: bool, now: float) -> bool:

@@ -9,7 +9,8 @@ from bridge.protocols import Drop, DropError
 LEVELS, PRIORITIES = 0x00, 0xDD  # start codes
 PREVIEW, TERMINATED = 0x80, 0x40  # option bits
 MAX_PRIORITY = 200
-HEADER_BYTES, SEQUENCE_AT = 126, 111  # of a data packet
+# Places in a data packet.
+HEADER, SEQUENCE, UNIVERSE, SLOTS = slice(126), 111, slice(113, 115), slice(126, None)
 
 _ROOT = b"\x00\x10\x00\x00ASC-E1.17\0\0\0"
 _ROOT_DRAFT, _ROOT_DATA, _ROOT_EXTENDED = 3, 4, 8
@@ -44,7 +45,7 @@ def group_of(universe: int) -> str:
 
 
 def parse(data: bytes) -> Data | Sync:
-    if len(data) < HEADER_BYTES:
+    if len(data) < _DATA.size:
         return _parse_other(data)
     root, vector, cid, framing, name, priority, sync, sequence, options, universe, dmp, count, code = _DATA.unpack_from(
         data
@@ -63,8 +64,8 @@ def next_header(data: bytes) -> bytearray | None:
     """For a valid data packet: the header that its sender's next one should have. None for the draft format."""
     if data[21] != _ROOT_DATA:
         return None
-    header = bytearray(data[:HEADER_BYTES])
-    header[SEQUENCE_AT] = (header[SEQUENCE_AT] + 1) & 0xFF
+    header = bytearray(data[HEADER])
+    header[SEQUENCE] = (header[SEQUENCE] + 1) & 0xFF
     return header
 
 

@@ -91,3 +91,11 @@ def test_loss_is_still_noticed_and_a_blackout_stays_black():
     rig.wait(3)
     rig.reload(table | {"pixels": 2})
     assert rig.frames == [RED, RED, BLACK, BLACK * 2]
+
+
+def test_a_steady_stream_follows_a_reload_to_another_patch():
+    rig = Rig(output(sacn={"universe": 1}))
+    rig.send("sacn", sacn(1, RED, 0), sacn(1, RED, 1))
+    rig.reload(output(sacn={"universe": 2}))
+    rig.send("sacn", sacn(1, BLUE, 2))
+    assert (rig.frames, rig.dropped()) == ([RED, RED, BLACK], {("sacn", "unpatched"): 1})
