@@ -87,7 +87,7 @@ class Service:
             self._reload_wanted.clear()
             systemd.notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             try:
-                await self._apply(await asyncio.to_thread(load_config, state.config.path))
+                await self._apply(await asyncio.to_thread(_load_again, state.config))
             except UserError as error:
                 state.failed_reloads, state.reload_problems = state.failed_reloads + 1, error.problems
                 for problem in error.problems:
@@ -124,6 +124,15 @@ async def serve(config: Config) -> None:
     async with service.running():
         await stop.wait()
     log.info("stopped")
+
+
+def _load_again(config: Config) -> Config:
+    try:
+        return load_config(config.path)
+    except UserError:
+        raise
+    except Exception as error:  # even a file that trips a bug must not end the show
+        raise UserError(f"{config.path}: hit a bug in pixelbridge; please report it: {error!r}") from error
 
 
 def _describe(config: Config) -> None:

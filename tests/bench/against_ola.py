@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import functools
 import os
 import shutil
 import statistics
@@ -24,10 +25,11 @@ echo 512 > /proc/sys/net/ipv4/igmp_max_memberships"""  # OLA cannot join more th
 
 
 @contextlib.contextmanager
-def pixelbridge(folder, universes):
+def pixelbridge(folder, universes, reverse=False):
     spi = {"DATA": None, "FAULTS": None}
     network = {"interface": None, "sacn_port": None}
-    with Bridge(folder, *ws2801_outputs(universes, PER_DEVICE), spi=spi, network=network) as bridge:
+    outputs = [table | {"reverse": reverse} for table in ws2801_outputs(universes, PER_DEVICE)]
+    with Bridge(folder, *outputs, spi=spi, network=network) as bridge:
         yield bridge.process.pid
 
 
@@ -84,6 +86,7 @@ def main():
     parser.add_argument("universes", nargs="*", type=int, default=[8, 32])
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--seconds", type=float, default=4)
+    parser.add_argument("--reverse", action="store_true", help="map our pixels, which takes them through numpy")
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if not args.isolated:
@@ -91,8 +94,9 @@ def main():
             sys.exit("This benchmark needs root, for a private network namespace, and Debian's ola package.")
         command = [sys.executable, "-m", "tests.bench.against_ola", "--isolated", *sys.argv[1:]]
         os.execvp("unshare", ["unshare", "--net", "sh", "-c", f'{NETWORK} && exec "$@"', "sh", *command])
+    receivers = functools.partial(pixelbridge, reverse=args.reverse), olad
     for universes in args.universes:
-        runs = [[measure(each, universes, args.seconds) for each in (pixelbridge, olad)] for _ in range(args.rounds)]
+        runs = [[measure(each, universes, args.seconds) for each in receivers] for _ in range(args.rounds)]
         print(f"{universes} universes at 40 frames/s, medians of {args.rounds} rounds")
         for key in runs[0][0]:
             ours, theirs = (statistics.median(run[side][key] for run in runs) for side in (0, 1))
