@@ -117,7 +117,7 @@ def pixel_of_each_led(segment: Segment) -> Indexes:
         last = np.minimum(first + segment.zigzag, segment.pixels) - 1
         leds = np.where(leds // segment.zigzag % 2, first + last - leds, leds)
     if segment.reverse:
-        leds = segment.pixels - 1 - leds
+        leds = leds[::-1]
     lit = np.array(segment.map) if segment.map else leds * (not segment.solid) // segment.group
     return np.concatenate([np.full(segment.null_start, -1), lit, np.full(segment.null_end, -1)]).astype(np.intp)
 

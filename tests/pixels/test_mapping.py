@@ -24,7 +24,7 @@ def shown(channels, **keys):
         ({"pixels": 4, "reverse": True}, [4, 3, 2, 1]),
         ({"pixels": 9, "zigzag": 3}, [1, 2, 3, 6, 5, 4, 7, 8, 9]),
         ({"pixels": 5, "zigzag": 3}, [1, 2, 3, 5, 4]),
-        ({"pixels": 6, "zigzag": 3, "reverse": True}, [6, 5, 4, 1, 2, 3]),
+        ({"pixels": 6, "zigzag": 3, "reverse": True}, [4, 5, 6, 3, 2, 1]),
         ({"pixels": 5, "group": 2}, [1, 1, 2, 2, 3]),
         ({"pixels": 8, "group": 2, "zigzag": 4}, [1, 1, 2, 2, 4, 4, 3, 3]),
         ({"pixels": 2, "null_start": 1, "null_end": 2, "reverse": True}, [0, 2, 1, 0, 0]),

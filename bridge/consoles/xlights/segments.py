@@ -113,7 +113,7 @@ def _node_of_each_led(mapping: Table) -> list[int]:
     row: int = mapping.get("zigzag", pixels)
     rows = [range(first, min(first + row, pixels)) for first in range(0, pixels, row)]
     leds = [led for number, leds in enumerate(rows) for led in (leds[::-1] if number % 2 else leds)]
-    return [(pixels - 1 - led if "reverse" in mapping else led) // mapping.get("group", 1) for led in leds]
+    return [led // mapping.get("group", 1) for led in (leds[::-1] if "reverse" in mapping else leds)]
 
 
 def _stretches(run: Run, controller: Controller) -> Iterator[_Stretch]:
