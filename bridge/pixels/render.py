@@ -1,5 +1,6 @@
 """A frame of channels to the codes of every LED, within the current budget."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,18 +27,25 @@ class Renderer:
         self.dither = Dither(output) if output.dither else None
         bits = output.profile.bits
         self._type = np.uint8 if bits <= 8 else np.uint16
-        self._colour = Colour(output, self.layout)
+        self._output = output
         self._idle_ma = idle_ma(output)
         self._ma_per_code = full_colour_ma(output) / (2**bits - 1)
-        self._weights = np.tile(self._ma_per_code, output.leds)
         self._fine = FineDimming(output) if output.fine_dimming and self._ma_per_code.any() else None
         budget = output.max_current_ma
         # Fine dimming rounds on other steps than the worst case assumes, so it is always watched.
         self._budget_ma = budget if budget and (self._fine or budget < worst_case_ma(output)) else None
+        self._weights = np.tile(self._ma_per_code, output.leds if self._budget_ma else 0)
         untouched = not (self._budget_ma or self._fine) and not any(
             changes_values(segment) or segment.input_bits > bits for segment in output.segments
         )
         self._direct = Gather(self.layout, bits) if untouched and bits in (8, 16) else None
+        if not self._direct:
+            self._colour = Colour(output, self.layout)
+
+    @functools.cached_property
+    def _colour(self) -> Colour:
+        """Its tables are large, and an output that changes no value needs them only if it ever fades."""
+        return Colour(self._output, self.layout)
 
     @property
     def is_identity(self) -> bool:
@@ -61,7 +69,8 @@ class Renderer:
         return Rendered(codes.astype(self._type), levels, shares, factor, dithering)
 
     def current_ma(self, rendered: Rendered) -> float:
-        return self._idle_ma + self._draw(rendered.codes.astype(np.float64), rendered.shares)
+        codes = rendered.codes if rendered.shares is None else rendered.codes * rendered.shares
+        return self._idle_ma + float((codes @ self._ma_per_code).sum())
 
     def _level(self, light: Light) -> Levelled | tuple[Light, None, None]:
         return self._fine.level(light) if self._fine else (light, None, None)

@@ -1,7 +1,10 @@
 """Many universes, frame rate against the wire, and what the service costs at rest."""
 
 import argparse
+import itertools
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -41,8 +44,21 @@ def against_the_wire(folder, chip, seconds=4):
         sent = Sender(("127.0.0.1", bridge.ports["sacn"]), 7).play(seconds, fps=2.1 * allowed)
     starts = [int(line.split()[0]) / 1e9 for line in (folder / "spi.log").read_text().splitlines()]
     starts = [at for at in starts if min(sent.values()) < at < max(sent.values())]
+    typical = 1 / statistics.median(later - earlier for earlier, later in itertools.pairwise(starts)) / allowed
     rate = (len(starts) - 1) / (starts[-1] - starts[0])
-    print(f"  {chip:<14}{rate:6.1f} of {allowed:6.1f} frames/s: {rate / allowed:.1%}")
+    print(
+        f"  {chip:<14}{rate:6.1f} of {allowed:6.1f} frames/s: {rate / allowed:.1%}; by the median frame {typical:.1%}"
+    )
+
+
+def bare_loop(folder):
+    """The most that this machine can do: it oversleeps inside the stand-in's transfers."""
+    bridge = Bridge(folder, output(device="spidev0.0"), spi=QUIET_SPI | {"WIRE": 1})
+    loop = "import os; fd = os.open('/dev/spidev0.0', os.O_RDWR); [os.write(fd, bytes(521)) for _ in range(480)]"
+    subprocess.run([sys.executable, "-c", loop], env=bridge.env, check=True)
+    starts = [int(line.split()[0]) / 1e9 for line in (folder / "spi.log").read_text().splitlines()]
+    wire_seconds = 521 * 8 / 500_000  # as long as the EC20's frame
+    print(f"  a loop that only writes, at 120 frames/s: {wire_seconds * 479 / (starts[-1] - starts[0]):.1%}")
 
 
 def at_rest(folder, seconds=20):
@@ -73,6 +89,7 @@ def main():
         print("1,024 pixels fed at twice the wire's rate, with wire time modelled")
         for chip in OPSCO:
             against_the_wire(Path(name, chip), chip)
+        bare_loop(Path(name, "bare"))
         at_rest(Path(name, "rest"))
 
 
