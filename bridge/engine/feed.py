@@ -13,6 +13,9 @@ from bridge.pixels.layout import Frame, Span
 
 # Longer than the 5 ms gaps inside a QLC+ tick, shorter than the pause between two of its ticks.
 QUIET_SECONDS = 0.012
+# A sender that always sends every part in one order, and stops halfway, has more likely stalled than finished.
+STALL_SECONDS = 0.05
+_REGULAR_FRAMES = 20
 
 Copies = list[tuple[slice, slice]]  # where in the feed's buffer, from where in the packet's data
 SyncKey = int | str | None  # an sACN sync address, or the address of an Art-Net or DDP sender
@@ -53,6 +56,8 @@ class Feed:
         self.pending: dict[int, Source] = {}
         self._size = self._missing = sum(span.stop - span.start for span in spans)
         self._was_whole = False
+        self._order: list[int] = []  # the latest frame's parts, as they came
+        self._regular = 0  # whole frames in a row that had this order
         self.arrived = -inf  # the packet that last added to the frame, or released it
         self._canvas, self._agenda = canvas, agenda
 
@@ -96,12 +101,16 @@ class Feed:
     @property
     def due(self) -> float:
         """When what is pending will be shown, if nothing more comes."""
-        return max(self.arrived + QUIET_SECONDS, self.held_until)
+        stalled = self._regular >= _REGULAR_FRAMES and list(self.pending) == self._order[: len(self.pending)]
+        return max(self.arrived + (STALL_SECONDS if stalled else QUIET_SECONDS), self.held_until)
 
     def show(self) -> None:
         if self.owns:
             self._canvas.show(self)
         self._was_whole, self.latched = self._missing <= 0, False
+        order = list(self.pending)
+        self._regular = self._regular + 1 if self._was_whole and order == self._order else 0
+        self._order = order
         self.forget_pending()
 
     def forget_pending(self) -> None:
@@ -117,8 +126,8 @@ class Feed:
         if old.pending:
             self.pending.update(old.pending)
             self._agenda.assembling.add(self)
-            if old.spans == self.spans:
-                self._missing = old._missing
+        if old.spans == self.spans:
+            self._missing, self._order, self._regular = old._missing, old._order, old._regular
 
 
 @dataclass(frozen=True, slots=True)

@@ -36,6 +36,39 @@ def test_gaps_of_5_ms_inside_a_tick_do_not_tear():
     assert rig.frames == [[frame] * 9 for frame in range(1, 7)]
 
 
+def after_a_second_of_whole_frames():
+    rig = three_universes()
+    for frame in range(1, 41):
+        rig.send("sacn", *(packet(u, frame) for u in (1, 2, 3)))
+        rig.wait(0.025)
+    rig.frames.clear()
+    return rig
+
+
+def test_a_regular_sender_that_stalls_in_mid_frame_does_not_tear():
+    rig = after_a_second_of_whole_frames()
+    rig.send("sacn", packet(1, 41))
+    rig.wait(0.04)
+    rig.send("sacn", packet(2, 41), packet(3, 41), *(packet(u, 42) for u in (1, 2, 3)))
+    assert rig.frames == [[41] * 9, [42] * 9]
+
+
+def test_a_regular_sender_that_stops_in_mid_frame_is_still_shown():
+    rig = after_a_second_of_whole_frames()
+    rig.send("sacn", packet(1, 41))
+    rig.wait(0.051)
+    assert rig.frames == [[41] * 3 + [40] * 6]
+
+
+@pytest.mark.parametrize("changed", [(1,), (2,), (3,), (1, 2), (1, 3), (2, 3)])
+def test_a_regular_sender_that_leaves_out_unchanged_universes_does_not_tear(changed):
+    rig = after_a_second_of_whole_frames()
+    rig.send("sacn", *(packet(u, 41) for u in changed))
+    rig.wait(0.02)
+    rig.send("sacn", *(sacn(u, [42] * 3, 42 if u in changed else 41) for u in (1, 2, 3)))
+    assert rig.frames == [[41 if u in changed else 40 for u in (1, 2, 3) for _ in "rgb"], [42] * 9]
+
+
 def test_a_repeat_shows_what_is_pending_and_starts_the_next_frame():
     rig = three_universes()
     rig.send("sacn", packet(1, 1), packet(2, 1), packet(1, 2))
