@@ -1,6 +1,7 @@
 """Many universes, frame rate against the wire, and what the service costs at rest."""
 
 import argparse
+import compileall
 import itertools
 import statistics
 import subprocess
@@ -62,6 +63,7 @@ def bare_loop(folder):
 
 
 def at_rest(folder, seconds=20):
+    compileall.compile_dir(Path(__file__).parents[2] / "bridge", quiet=1)  # as pip does when it installs
     starts = []
     for attempt in range(5):
         bridge = Bridge(folder / str(attempt), *ws2801_outputs(32, 8))
