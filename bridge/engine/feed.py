@@ -4,6 +4,7 @@ Without sync, a frame is shown when all its parts are in, when a part repeats, o
 With sync, it is shown on the sync packet and at no other time.
 """
 
+import weakref
 from dataclasses import dataclass
 from math import inf
 from typing import Protocol
@@ -59,7 +60,9 @@ class Feed:
         self._order: list[int] = []  # the latest frame's parts, as they came
         self._regular = 0  # whole frames in a row that had this order
         self.arrived = -inf  # the packet that last added to the frame, or released it
-        self._canvas, self._agenda = canvas, agenda
+        # The canvas holds its feeds. In a cycle, the buffers of dozens of reloads would wait for the collector.
+        self._canvas: Owner = weakref.proxy(canvas)
+        self._agenda = agenda
 
     def accept(self, part: int, size: int, copies: Copies, data: bytes, source: Source, gap: bool, now: float) -> bool:
         """Takes in one universe or DDP block. False if another protocol has the output."""

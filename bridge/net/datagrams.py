@@ -61,12 +61,17 @@ class _Senders(dict[int, tuple[str, int]]):
         return sender
 
 
+@functools.cache
+def _libc() -> ctypes.PyDLL:
+    """PyDLL keeps the GIL. The call never blocks, and taking the GIL back would cost more than it does."""
+    return ctypes.PyDLL(None)
+
+
 class ManyAtOnce:
     """recvmmsg(2), which Python's socket module lacks."""
 
     def __init__(self, listener: socket.socket, longest: int) -> None:
-        # PyDLL keeps the GIL. The call never blocks, and taking the GIL back would cost more than it does.
-        self._recvmmsg = ctypes.PyDLL(None).recvmmsg
+        self._recvmmsg = _libc().recvmmsg
         self._fd = listener.fileno()
         self._longest = longest
         self._data = mmap.mmap(-1, BATCH * longest, mmap.MAP_PRIVATE)

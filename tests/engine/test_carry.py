@@ -1,5 +1,8 @@
 """A reload keeps the picture and the sources."""
 
+import gc
+import weakref
+
 import pytest
 
 from tests.support.packets import artdmx, ddp, sacn, sacn_sync
@@ -99,3 +102,19 @@ def test_a_steady_stream_follows_a_reload_to_another_patch():
     rig.reload(output(sacn={"universe": 2}))
     rig.send("sacn", sacn(1, BLUE, 2))
     assert (rig.frames, rig.dropped()) == ([RED, RED, BLACK], {("sacn", "unpatched"): 1})
+
+
+@pytest.mark.parametrize("protocol", SENDERS)
+def test_the_old_buffers_are_freed_without_waiting_for_the_garbage_collector(protocol):
+    address, packet = SENDERS[protocol]
+    table = output(pixels=2, **{protocol: address})
+    rig = Rig(table)
+    rig.send(protocol, packet)
+    canvas = weakref.ref(rig.engine.canvases["strip"])
+    feed = weakref.ref(canvas().feeds[protocol])
+    gc.disable()
+    try:
+        rig.reload(table)
+        assert (canvas(), feed()) == (None, None)
+    finally:
+        gc.enable()
