@@ -6,6 +6,7 @@ import logging
 import signal
 import time
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 
 from bridge import __version__
 from bridge.config.load import load_config
@@ -118,6 +119,8 @@ async def serve(config: Config) -> None:
     """Runs until SIGTERM or SIGINT. SIGHUP reloads."""
     service, stop = Service(config), asyncio.Event()
     loop = asyncio.get_running_loop()
+    # The usual pool adds a thread, and with it a heap of its own, whenever two jobs happen to meet.
+    loop.set_default_executor(ThreadPoolExecutor(1, "helper"))
     loop.add_signal_handler(signal.SIGHUP, service.request_reload)
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stop.set)

@@ -6,6 +6,7 @@ import functools
 import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
 from typing import NamedTuple
 
@@ -65,6 +66,7 @@ class HttpServer:
         self._rates = FrameRates()
         self._status = SharedDocument(self._status_pieces, _STATUS_MAX_AGE)
         self._metrics = SharedDocument(self._metrics_pieces, max_age=0)
+        self._machine_reader = ThreadPoolExecutor(1, "scrape")  # its own, so that a scrape never waits for a reload
         # A crowd at one turnstile keeps nobody waiting at another.
         viewers, operators, scrapers, probes = (Turnstile(_REQUESTS_PER_SECOND) for _ in range(4))
         self._routes = {
@@ -112,6 +114,7 @@ class HttpServer:
         self._status.close()
         self._metrics.close()
         await self._server.shutdown(0.2)
+        self._machine_reader.shutdown(wait=False)
 
     async def _serve(self, request: web.BaseRequest) -> web.StreamResponse:
         reply = await self._answer(request)
@@ -182,7 +185,8 @@ class HttpServer:
         return status_json(self._state, self._rates, time.monotonic)
 
     async def _metrics_pieces(self) -> Iterable[bytes]:
-        return exposition(self._state, await asyncio.to_thread(read_machine), time.monotonic())
+        machine = await asyncio.get_running_loop().run_in_executor(self._machine_reader, read_machine)
+        return exposition(self._state, machine, time.monotonic())
 
     def _require_running(self) -> None:
         if not self._state.ready:
