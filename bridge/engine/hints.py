@@ -52,7 +52,7 @@ def _stray_hints(engine: Engine, now: float) -> Iterator[Hint]:
 
 def _other_protocol(engine: Engine, protocol: Protocol) -> tuple[str, str]:
     used = sorted({TITLES[other] for canvas in engine.canvases.values() for other in canvas.feeds})
-    remedy = f"The outputs listen to {' and '.join(used)} only: send that, or give an output a {protocol} address."
+    remedy = f"The outputs listen to {' and '.join(used)} only: send that, or add the key {protocol} to an output."
     return "protocol", remedy
 
 
