@@ -109,16 +109,22 @@ def to_channels(rgb: NDArray[np.uint8], order: str, bits: int) -> bytes:
     return np.stack(columns, axis=1).repeat(bits // 8, axis=1).tobytes()
 
 
+def arrange(pixels: int, group: int = 1, zigzag: int = 0, reverse: bool = False) -> Indexes:
+    """The input pixel that each lit LED shows under these mapping keys, in strip order."""
+    leds = np.arange(pixels)
+    if zigzag:
+        first = leds - leds % zigzag
+        last = np.minimum(first + zigzag, pixels) - 1
+        leds = np.where(leds // zigzag % 2, first + last - leds, leds)
+    return (leds[::-1] if reverse else leds) // group
+
+
 def pixel_of_each_led(segment: Segment) -> Indexes:
     """The input pixel that each LED shows, in strip order. -1 is dark."""
-    leds = np.arange(segment.pixels)
-    if segment.zigzag:
-        first = leds - leds % segment.zigzag
-        last = np.minimum(first + segment.zigzag, segment.pixels) - 1
-        leds = np.where(leds // segment.zigzag % 2, first + last - leds, leds)
-    if segment.reverse:
-        leds = leds[::-1]
-    lit = np.array(segment.map) if segment.map else leds * (not segment.solid) // segment.group
+    if segment.map:
+        lit = np.array(segment.map)
+    else:
+        lit = arrange(segment.pixels, segment.group, segment.zigzag, segment.reverse) * (not segment.solid)
     return np.concatenate([np.full(segment.null_start, -1), lit, np.full(segment.null_end, -1)]).astype(np.intp)
 
 

@@ -8,6 +8,7 @@ from bridge.chips.profile import Profile
 from bridge.consoles.xlights.controllers import Block, Controller
 from bridge.consoles.xlights.ports import Run
 from bridge.consoles.xlights.settings import colour_keys, warn_of_inheritance
+from bridge.pixels.layout import arrange
 from bridge.tables import Table, show
 from bridge.text import counted, printable
 
@@ -79,7 +80,7 @@ def _lit_parts(run: Run, controller: Controller) -> Iterator[Table | int]:
             "universes that differ in size or skip a number; correct the controller in xLights"
         )
     stretch_of = {node: number for number, stretch in enumerate(stretches) for node in stretch.nodes}
-    for number, members in groupby(_node_of_each_led(mapping), stretch_of.get):
+    for number, members in groupby(arrange(**mapping).tolist(), stretch_of.get):
         nodes = list(members)
         if number is None:
             yield len(nodes)
@@ -105,15 +106,6 @@ def _mapping_keys(run: Run) -> Table:
         if connection.reverse:
             run.model.report.warn("controllers combine reverse and zigzag in different ways; check its rows")
     return keys
-
-
-def _node_of_each_led(mapping: Table) -> list[int]:
-    """What the mapping keys would do to a segment in one piece."""
-    pixels: int = mapping["pixels"]
-    row: int = mapping.get("zigzag", pixels)
-    rows = [range(first, min(first + row, pixels)) for first in range(0, pixels, row)]
-    leds = [led for number, leds in enumerate(rows) for led in (leds[::-1] if number % 2 else leds)]
-    return [led // mapping.get("group", 1) for led in (leds[::-1] if "reverse" in mapping else leds)]
 
 
 def _stretches(run: Run, controller: Controller) -> Iterator[_Stretch]:
