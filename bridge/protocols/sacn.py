@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from bridge.protocols import Drop, DropError
 
-LEVELS, PRIORITIES = 0x00, 0xDD  # start codes
+PRIORITIES = 0xDD  # a start code; that of levels is 0
 PREVIEW, TERMINATED = 0x80, 0x40  # option bits
 MAX_PRIORITY = 200
 # Places in a data packet.
