@@ -9,10 +9,10 @@ from pathlib import Path
 from bridge.boards.board import Board
 from bridge.boards.schema import FORMAT, read_board_table
 from bridge.chips.catalogue import PROFILES, merged
-from bridge.errors import UserError
-from bridge.files import read_toml
-from bridge.tables import Report, Table, show
-from bridge.text import letters, nearest
+from bridge.common.errors import UserError
+from bridge.common.files import read_toml
+from bridge.common.tables import Report, Table, show
+from bridge.common.text import letters, nearest
 
 _FOLDER = PROFILES / "boards"
 

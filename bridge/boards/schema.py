@@ -8,7 +8,7 @@ from msgspec import Meta, Struct, field
 
 from bridge.boards.board import Board, Bus, Pin
 from bridge.chips.timing import Divider, Gap, SpiClock
-from bridge.tables import Report, Table, read_table, show
+from bridge.common.tables import Report, Table, read_table, show
 
 FORMAT = 1
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from bridge.chips.profile import Profile
 from bridge.chips.schema import read_profile
-from bridge.errors import UserError
-from bridge.files import read_toml
-from bridge.tables import Report, Table, show
-from bridge.text import either, letters, nearest
+from bridge.common.errors import UserError
+from bridge.common.files import read_toml
+from bridge.common.tables import Report, Table, show
+from bridge.common.text import either, letters, nearest
 
 _PACKAGE = Path(__file__).parent.parent
 # Inside the package in a wheel, beside it in a checkout.

@@ -23,7 +23,7 @@ from bridge.chips.profile import (
     width_of,
 )
 from bridge.chips.timing import SYMBOL_LENGTHS
-from bridge.tables import Report, Table, read_table, show
+from bridge.common.tables import Report, Table, read_table, show
 
 MAX_PIXEL_BITS = 128
 MAX_FRAMING_BITS = 2048

@@ -12,7 +12,7 @@ import numpy as np
 from bridge.chips.encoder import RESET_MARGIN
 from bridge.chips.profile import Profile, SingleWire
 from bridge.chips.timing import SpiClock
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 
 _SAMPLES_PER_PULSE = 10
 _SLOWEST_HZ = 100_000

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from bridge.chips.profile import Clocked, Profile, SingleWire, Window
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 
 # SPI bits per LED bit, best first. With 4 or 8 every byte ends low, so a gap between bytes only lengthens a low.
 SYMBOL_LENGTHS = (4, 8, 3, 5, 6, 7, 9, 10, 11, 12)

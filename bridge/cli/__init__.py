@@ -8,8 +8,8 @@ import signal
 import sys
 
 from bridge import __version__
-from bridge.errors import UserError
-from bridge.text import nearest, printable
+from bridge.common.errors import UserError
+from bridge.common.text import nearest, printable
 
 _COMMANDS = {
     "run": "receive packets and drive the LEDs",

@@ -11,11 +11,11 @@ from bridge.chips.catalogue import load_profile
 from bridge.chips.encoder import Encoder
 from bridge.chips.profile import Profile
 from bridge.chips.timing import Timing
+from bridge.common.tables import Report
+from bridge.common.text import print_warning, printable
 from bridge.config.buses import on_this_machine
 from bridge.config.schema import MAX_LEDS
 from bridge.config.timing import choose_timing
-from bridge.tables import Report
-from bridge.text import print_warning, printable
 
 FPS = 40
 

@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from bridge import native
 from bridge.boards import read_bufsiz
 from bridge.cli.options import add_config_argument
+from bridge.common.errors import UserError
+from bridge.common.text import counted, print_warning, printable
 from bridge.config.load import load_config
 from bridge.config.plan import make_plan, output_facts
-from bridge.errors import UserError
 from bridge.model import Config
-from bridge.text import counted, print_warning, printable
 
 _PATHS = {
     "native": "Frames take the native path.",

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bridge.chips.catalogue import chip_names, load_profile
 from bridge.chips.profile import Profile, SingleWire, Window
-from bridge.text import print_warning, printable
+from bridge.common.text import print_warning, printable
 
 _BASES = {
     "datasheet": "datasheet",

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from bridge.cli.options import INSTALLED_CONFIG, installed_config
+from bridge.common.errors import UserError
+from bridge.common.files import SlipsError, read_toml
+from bridge.common.tables import Report
 from bridge.config.load import read_http
-from bridge.errors import UserError
-from bridge.files import SlipsError, read_toml
-from bridge.tables import Report
 
 _MAX_REPLY_BYTES = 16 * 2**20
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}

@@ -14,8 +14,8 @@ import numpy as np
 
 from bridge.boards import BOARDS
 from bridge.cli.options import between
+from bridge.common.errors import UserError
 from bridge.config.load import build_config
-from bridge.errors import UserError
 from bridge.model import VIRTUAL, Config
 from bridge.net.sender import Show, play
 from bridge.outputs.devices import VirtualDevice

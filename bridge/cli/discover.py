@@ -13,9 +13,9 @@ from ipaddress import IPv4Address, IPv4Interface
 import asyncio_dgram
 
 from bridge.cli.options import between, resolve
+from bridge.common.text import number_ranges, printable
 from bridge.net.interfaces import list_interfaces
 from bridge.protocols import PORTS, TITLES, DropError, Protocol, artnet, ddp
-from bridge.text import number_ranges, printable
 
 MAX_NODES = 1000
 

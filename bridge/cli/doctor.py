@@ -8,14 +8,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bridge.cli.options import add_config_argument
+from bridge.common.errors import UserError
+from bridge.common.text import counted, printable
 from bridge.config.load import load_config
 from bridge.doctor.boot import Change, apply_change, plan_changes
 from bridge.doctor.examine import board_of, examine
 from bridge.doctor.finding import Finding
 from bridge.doctor.firmware import model_name
 from bridge.doctor.machine import Machine
-from bridge.errors import UserError
-from bridge.text import counted, printable
 
 _INDENT = " " * 9
 

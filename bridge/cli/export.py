@@ -5,12 +5,12 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from bridge.cli.options import protocol_among
+from bridge.common.tables import Report
 from bridge.config.load import load_config
 from bridge.consoles.deliver import deliver
 from bridge.consoles.qlcplus.patch import Patch, make_patch
 from bridge.consoles.qlcplus.workspace import Route, workspace_text
 from bridge.model import Config
-from bridge.tables import Report
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

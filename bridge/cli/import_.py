@@ -4,15 +4,15 @@ import argparse
 import sys
 from pathlib import Path
 
+from bridge.common.errors import UserError
+from bridge.common.files import MAX_TOML_BYTES, read_bytes, read_text, replace_text
+from bridge.common.text import printable
 from bridge.consoles.deliver import deliver
 from bridge.consoles.xlights.choices import ALL
 from bridge.consoles.xlights.document import MAX_FILE_BYTES
 from bridge.consoles.xlights.importer import MODELS, NETWORKS, Options, import_show
-from bridge.errors import UserError
-from bridge.files import MAX_TOML_BYTES, read_bytes, read_text, replace_text
 from bridge.playback.fseq import SequenceError
 from bridge.playback.reader import Reader
-from bridge.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

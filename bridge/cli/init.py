@@ -16,17 +16,17 @@ import tomlkit
 from bridge.boards import Board, detect_board, is_board_file, load_board
 from bridge.chips.catalogue import chip_names, is_profile_file, load_profile
 from bridge.cli.options import between, protocol_among
+from bridge.common.errors import UserError
+from bridge.common.files import parse_toml, write_new
+from bridge.common.text import printable
 from bridge.config.buses import on_this_machine
 from bridge.config.devices import likely_device
 from bridge.config.load import build_config
 from bridge.config.schema import MAX_LEDS
-from bridge.errors import UserError
-from bridge.files import parse_toml, write_new
 from bridge.model import VIRTUAL, Config
 from bridge.net.interfaces import list_interfaces
 from bridge.pixels.power import worst_case_ma
 from bridge.protocols import PROTOCOLS, UNIVERSES
-from bridge.text import printable
 
 _TEMPLATE = """\
 # After a change, `pixelbridge check` this file. docs/configuration.md explains every key.

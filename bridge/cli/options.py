@@ -7,8 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from bridge.errors import UserError
-from bridge.text import either, letters, nearest
+from bridge.common.errors import UserError
+from bridge.common.text import either, letters, nearest
 
 Number = TypeVar("Number", int, float)
 
@@ -66,7 +66,7 @@ def protocol_among(*choices: str) -> Callable[[str], str]:
 
 def advise_flag(unknown: list[str], usage: str) -> str:
     """The end of a message. Flags are named after config keys, so the keys' other names lead to them too."""
-    from bridge.advice import described_keys
+    from bridge.common.advice import described_keys
     from bridge.config.schema import OutputKeys
 
     flags = {flag: flag for flag in re.findall(r"--([\w-]+)", usage)}

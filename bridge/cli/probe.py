@@ -13,12 +13,12 @@ from pathlib import Path
 from bridge.boards import DEFAULT_BUFSIZ, Board, bufsiz_remedy, detect_board, load_board, read_bufsiz
 from bridge.chips.catalogue import chip_names, load_profile
 from bridge.chips.status import Chain, StatusQuery
+from bridge.common.errors import UserError
+from bridge.common.text import counted, number_ranges, printable
 from bridge.config.buses import on_this_machine
 from bridge.config.load import build_config
-from bridge.errors import UserError
 from bridge.model import VIRTUAL, Output
 from bridge.outputs.devices import explain, open_spi
-from bridge.text import counted, number_ranges, printable
 
 UNPROVEN = "probe is unproven on hardware: it has only been checked against the datasheet in simulation"
 

@@ -6,9 +6,9 @@ import signal
 from pathlib import Path
 
 from bridge.cli.options import INSTALLED_CONFIG, installed_config
-from bridge.control import NotRunningError, reload_service
-from bridge.errors import UserError
-from bridge.text import print_warning, printable
+from bridge.common.errors import UserError
+from bridge.common.reloading import NotRunningError, reload_service
+from bridge.common.text import print_warning, printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,15 +9,15 @@ from ipaddress import IPv4Address
 from pathlib import Path
 
 from bridge.cli.options import INSTALLED_CONFIG, between, installed_config, protocol_among, resolve
+from bridge.common.errors import UserError
+from bridge.common.text import counted, either, print_warning, printable, universes_in_words
 from bridge.config.load import load_config
 from bridge.config.schema import MAX_LEDS
-from bridge.errors import UserError
 from bridge.model import Config
 from bridge.net.interfaces import list_interfaces
 from bridge.net.sender import MULTICAST, Show, patch_outputs, play
 from bridge.pixels.patterns import COLOUR_NAMES, PATTERNS, Rgb
 from bridge.protocols import PORTS, SLOTS, TITLES, UNIVERSES, Protocol
-from bridge.text import counted, either, print_warning, printable, universes_in_words
 
 _PROTOCOLS: tuple[Protocol, ...] = ("sacn", "artnet", "ddp")  # the preferred first
 _STRIP_FLAGS = ("pixels", "universe", "channel", "universe_size", "offset", "input_order", "input_bits")

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from bridge.cli.client import add_service_argument, find_service
-from bridge.errors import UserError
+from bridge.common.errors import UserError
+from bridge.common.text import printable
 from bridge.protocols import TITLES
-from bridge.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

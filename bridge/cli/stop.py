@@ -3,7 +3,7 @@
 import argparse
 
 from bridge.cli.client import add_service_argument, find_service
-from bridge.text import printable
+from bridge.common.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,11 +9,11 @@ from pathlib import Path
 from bridge.boards import Board, load_board, spi_select
 from bridge.boards.board import Running
 from bridge.chips.profile import SingleWire
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, show
 from bridge.config.schema import FileKeys
-from bridge.errors import UserError
 from bridge.model import VIRTUAL, Output
 from bridge.pixels.quantise import MIN_DITHER_FPS
-from bridge.tables import Report, show
 
 MIN_SMOOTH_FPS = 10
 

@@ -4,7 +4,7 @@ import difflib
 import re
 
 from bridge.boards import BOARDS, Board, Bus
-from bridge.text import letters
+from bridge.common.text import letters
 
 _PIN = re.compile(r"(gpio|bcm|gp|io|d|pin|header|physicalpin|)[ _.-]?(\d{1,3})", re.ASCII)
 _BUS = re.compile(r"(?:.*/)?(?:spi[devbus]{0,3}|spdev|sipdev)[ _.-]?(\d{1,2}?)?(?:\D{0,4}(\d))?/?", re.ASCII)

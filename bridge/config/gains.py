@@ -3,9 +3,9 @@
 import re
 
 from bridge.chips.profile import Gain, Profile
+from bridge.common.tables import Report, Table, read_table, show
 from bridge.config.schema import OutputKeys, ParameterKeys
 from bridge.model import Parameters, Segment
-from bridge.tables import Report, Table, read_table, show
 
 _CURRENT = re.compile(r"(\d{1,6}(?:[.,]\d{1,6})?) ?(m?a)?", re.ASCII)
 

@@ -7,6 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from bridge.boards import BOARDS, Board, detect_board
+from bridge.common.errors import UserError
+from bridge.common.files import MAX_TOML_BYTES, SlipsError, parse_toml, read_text
+from bridge.common.tables import Report, Table, read_table, show
+from bridge.common.text import printable
 from bridge.config.buses import fit_buses, read_board
 from bridge.config.outputs import read_output
 from bridge.config.patch import check_patch
@@ -19,12 +23,8 @@ from bridge.config.schema import (
     NetworkKeys,
     PlaybackKeys,
 )
-from bridge.errors import UserError
-from bridge.files import MAX_TOML_BYTES, SlipsError, parse_toml, read_text
 from bridge.model import Config, Http, Network, Output, Playback
 from bridge.protocols import Protocol
-from bridge.tables import Report, Table, read_table, show
-from bridge.text import printable
 
 
 def load_config(path: Path, root: Path = Path("/")) -> Config:

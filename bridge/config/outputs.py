@@ -9,15 +9,15 @@ from bridge.chips.catalogue import load_profile
 from bridge.chips.encoder import Encoder
 from bridge.chips.profile import Profile, SingleWire
 from bridge.chips.timing import Timing
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, Table, read_table, show
 from bridge.config.devices import likely_device
 from bridge.config.gains import check_gain_order, read_gains, read_parameters
 from bridge.config.schema import MAX_LEDS, OutputKeys
 from bridge.config.segments import read_segments, wire_order
 from bridge.config.timing import choose_timing
-from bridge.errors import UserError
 from bridge.model import VIRTUAL, Output, Parameters
 from bridge.pixels.power import idle_ma
-from bridge.tables import Report, Table, read_table, show
 
 
 def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report: Report) -> Output | None:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
+from bridge.common.tables import KeyPath, Report, show
 from bridge.model import Output, Segment
 from bridge.protocols import PROTOCOLS, SLOTS, TITLES, Protocol
-from bridge.tables import KeyPath, Report, show
 
 _MAX_WARNINGS = 10  # of each kind, for each protocol
 

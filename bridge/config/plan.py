@@ -5,11 +5,11 @@ from typing import Any
 
 from bridge import native
 from bridge.boards import DEFAULT_BUFSIZ, Bus, bufsiz_remedy
+from bridge.common.text import counted
 from bridge.config.buses import selects_needed
 from bridge.model import VIRTUAL, Config, Output, Segment
 from bridge.pixels.power import idle_ma, worst_case_ma
 from bridge.protocols import TITLES, Protocol
-from bridge.text import counted
 
 Plan = dict[str, Any]
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from bridge.advice import described_keys
+from bridge.common.advice import described_keys
+from bridge.common.errors import MAX_LISTED, UserError
+from bridge.common.files import MAX_TOML_BYTES, decode_text
+from bridge.common.tables import KeyPath, Remark, Report
+from bridge.common.text import printable
 from bridge.config.load import parse_config
 from bridge.config.schema import ArtnetKeys, FileKeys, FseqKeys, OutputKeys, ParameterKeys, SacnKeys
-from bridge.errors import MAX_LISTED, UserError
-from bridge.files import MAX_TOML_BYTES, decode_text
 from bridge.model import Config
-from bridge.tables import KeyPath, Remark, Report
-from bridge.text import printable
 
 _REQUIRED = {
     FileKeys: ["output"],

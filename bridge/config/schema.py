@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
-from bridge.advice import Key
 from bridge.chips.profile import Code, Hertz
+from bridge.common.advice import Key
+from bridge.common.tables import Table
 from bridge.protocols import PORTS
-from bridge.tables import Table
 
 MAX_OUTPUTS = 64
 MAX_SEGMENTS = 2000  # per output

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from msgspec.structs import asdict
 
-from bridge.advice import Key, advise_value
 from bridge.chips.profile import COLOURS, Profile
+from bridge.common.advice import Key, advise_value
+from bridge.common.tables import Report, Table, read_table, show
 from bridge.config.schema import (
     MAPPING_KEYS,
     ArtnetKeys,
@@ -20,7 +21,6 @@ from bridge.config.schema import (
 )
 from bridge.model import Address, Segment
 from bridge.protocols import PROTOCOLS, SLOTS, TITLES, UNIVERSES, Protocol
-from bridge.tables import Report, Table, read_table, show
 
 Addresses = Mapping[Protocol, Address]
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from bridge.boards import BOARDS, Board, Bus, bufsiz_remedy
 from bridge.chips.profile import Profile, SingleWire
 from bridge.chips.timing import Gap, Timing, nearest, solve
-from bridge.errors import UserError
-from bridge.tables import Report
+from bridge.common.errors import UserError
+from bridge.common.tables import Report
 
 
 class Choice(NamedTuple):

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from bridge.files import write_new
-from bridge.text import print_warning, printable
+from bridge.common.files import write_new
+from bridge.common.text import print_warning, printable
 
 
 def deliver(text: str, path: Path | None, warnings: Iterable[str]) -> None:

@@ -10,10 +10,10 @@ from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 from bridge.boards import Board
+from bridge.common.errors import UserError
 from bridge.doctor.finding import Finding
 from bridge.doctor.firmware import read_firmware
 from bridge.doctor.machine import Machine
-from bridge.errors import UserError
 
 # /run is emptied by a reboot. File times tell the same less surely, on a board without a clock battery.
 REBOOT_MARK = "/run/pixelbridge-needs-reboot"

@@ -5,11 +5,11 @@ from http import HTTPStatus
 
 from aiohttp import web
 
+from bridge.common.errors import UserError
+from bridge.common.files import MAX_TOML_BYTES, decode_text
 from bridge.editor import jobs
 from bridge.editor.editor import Editor
 from bridge.editor.store import etag
-from bridge.errors import UserError
-from bridge.files import MAX_TOML_BYTES, decode_text
 from bridge.web.routes import Access, RefusedError, Route, json_response, read_body
 
 _MAX_DRAFT_BYTES = 4 * MAX_TOML_BYTES  # a text as JSON, with edits

@@ -7,9 +7,9 @@ from typing import Any
 
 from msgspec import Struct
 
+from bridge.common.tables import Table
+from bridge.common.text import printable
 from bridge.editor.edits import spell
-from bridge.tables import Table
-from bridge.text import printable
 
 MAX_CHANGES = 200
 MAX_LINES = 2000

@@ -9,12 +9,12 @@ from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
 from typing import ParamSpec, Protocol, TypeVar
 
+from bridge.common.errors import UserError
+from bridge.common.tables import KeyPath
 from bridge.editor import jobs
 from bridge.editor.store import ChangedError, Store, Version, etag
 from bridge.editor.worker import Worker
-from bridge.errors import UserError
 from bridge.model import Config
-from bridge.tables import KeyPath
 from bridge.web.routes import RefusedError
 
 P = ParamSpec("P")

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import tomlkit
 
-from bridge.tables import KeyPath
+from bridge.common.tables import KeyPath
 
 _CLOSER = re.compile(r"""[\]}]|"{3}|'{3}""")
 

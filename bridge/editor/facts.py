@@ -7,12 +7,12 @@ from typing import Any
 
 from bridge.boards import BOARDS, Board, Bus, detect_board
 from bridge.chips.catalogue import chip_names, load_profile
+from bridge.common.tables import KeyPath, Remark, Table
 from bridge.config.buses import on_this_machine
 from bridge.config.plan import bufsiz_fault, output_facts
 from bridge.config.schema import MAPPING_KEYS, ColourKeys
 from bridge.model import VIRTUAL, Config, Output
 from bridge.protocols import PROTOCOLS, TITLES, UNIVERSES, Protocol
-from bridge.tables import KeyPath, Remark, Table
 
 Json = dict[str, Any]
 

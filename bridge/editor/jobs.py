@@ -5,13 +5,13 @@ from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
+from bridge.common.errors import MAX_LISTED, UserError
+from bridge.common.files import MAX_TOML_BYTES, SlipsError, decode_text, parse_toml
+from bridge.common.tables import KeyPath, Remark, Table
+from bridge.common.text import printable
 from bridge.config.review import json_schema, review
 from bridge.editor import rules
-from bridge.errors import MAX_LISTED, UserError
-from bridge.files import MAX_TOML_BYTES, SlipsError, decode_text, parse_toml
 from bridge.model import Config
-from bridge.tables import KeyPath, Remark, Table
-from bridge.text import printable
 
 MAX_EDITS = 1000
 

@@ -8,7 +8,7 @@ import msgspec
 from aiohttp import web
 
 from bridge.engine.engine import Engine
-from bridge.engine.unpatched import Unpatched
+from bridge.engine.inputs.unpatched import Unpatched
 from bridge.protocols import Protocol
 from bridge.web.routes import Access, Route, json_response
 

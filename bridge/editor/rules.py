@@ -11,9 +11,9 @@ from typing import Any
 
 from bridge.boards import is_board_file
 from bridge.chips.catalogue import is_profile_file
+from bridge.common.tables import KeyPath, Remark, Report, Table, show
 from bridge.config.load import read_http
 from bridge.model import VIRTUAL, Config, Output
-from bridge.tables import KeyPath, Remark, Report, Table, show
 
 _SPIDEV = re.compile(r"spidev\d+\.\d+")
 _ON_THE_BOARD = "change that in the file on the board"

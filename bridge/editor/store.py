@@ -10,7 +10,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from bridge.files import MAX_TOML_BYTES, sync_folder, write_synced
+from bridge.common.files import MAX_TOML_BYTES, sync_folder, write_synced
 
 MAX_VERSIONS = 10
 UNDONE = "undone"  # the name of the version that the latest undo took back

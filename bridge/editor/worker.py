@@ -14,7 +14,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 
 IDLE_SECONDS = 120.0
 MAX_SECONDS = 120.0  # for one call

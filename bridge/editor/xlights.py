@@ -6,9 +6,9 @@ from http import HTTPStatus
 from aiohttp import BodyPartReader, web
 from aiohttp.http import HttpProcessingError
 
+from bridge.common.files import MAX_TOML_BYTES
 from bridge.editor import jobs
 from bridge.editor.editor import Editor
-from bridge.files import MAX_TOML_BYTES
 from bridge.web.routes import CHUNK_BYTES, PAUSE_SECONDS, SILENCE_SECONDS, Access, RefusedError, Route, json_response
 
 _MAX_BYTES = {"networks": 8 * 2**20, "models": 64 * 2**20, "config": MAX_TOML_BYTES, "controller": 4096}

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from bridge.engine.arbiter import Arbiter
-from bridge.engine.merge import contenders, merge
-from bridge.engine.ownership import Claim, Signal
-from bridge.engine.patch import Run
-from bridge.engine.universe import Universe
+from bridge.engine.merge.universe import Universe
+from bridge.engine.merge.winners import contenders, merge
+from bridge.engine.show.arbiter import Arbiter
+from bridge.engine.show.ownership import Claim, Signal
+from bridge.engine.show.patch import Run
 from bridge.model import VIRTUAL, Output
 from bridge.protocols import Protocol
 

@@ -9,27 +9,23 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 from math import inf
-from typing import cast
 
-from bridge import native
-from bridge.engine.arbiter import Arbiter
-from bridge.engine.artnet import ArtnetInput
-from bridge.engine.cache import KEYS, FlowCache, Packet
 from bridge.engine.carry import carry_over, former_names
-from bridge.engine.ddp import DdpInput
-from bridge.engine.events import Event, Layer, Picture
-from bridge.engine.feed import Sender
-from bridge.engine.flow import Flow, Index, Sink
-from bridge.engine.patch import Patch, compile_patches
-from bridge.engine.router import Router
-from bridge.engine.sacn import SacnInput
-from bridge.engine.steady import Inputs
-from bridge.engine.universe import Universe
-from bridge.engine.unpatched import Unpatched, UnpatchedLog
+from bridge.engine.events import Event, Inbox, Layer, Picture
+from bridge.engine.frames.feed import Sender
+from bridge.engine.frames.router import Router
+from bridge.engine.inputs.artnet import ArtnetInput
+from bridge.engine.inputs.ddp import DdpInput
+from bridge.engine.inputs.sacn import SacnInput
+from bridge.engine.inputs.unpatched import Unpatched, UnpatchedLog
+from bridge.engine.merge.universe import Universe
+from bridge.engine.show.arbiter import Arbiter
+from bridge.engine.show.patch import Patch, compile_patches
 from bridge.model import Config
 from bridge.pixels.patterns import Override
 from bridge.protocols import PROTOCOLS, Drop, DropError, Protocol, artnet, ddp, sacn
 
+Packet = artnet.Dmx | artnet.Sync | sacn.Data | sacn.Sync | ddp.Block
 Question = artnet.Poll | ddp.Query
 _ARTNET = artnet.Dmx | artnet.Sync
 _PARSERS: dict[Protocol, Callable[[bytes], Packet | Question]] = {
@@ -37,17 +33,6 @@ _PARSERS: dict[Protocol, Callable[[bytes], Packet | Question]] = {
     "sacn": sacn.parse,
     "ddp": ddp.parse,
 }
-
-
-def fastest_flow() -> type[Flow]:
-    if native.PATH == "native":
-        from bridge.native import _native
-
-        return cast(type[Flow], _native.Flow)
-    return Flow
-
-
-FASTEST_FLOW = fastest_flow()
 
 
 @dataclass(slots=True)
@@ -60,17 +45,16 @@ class Dropped:
 class Engine:
     """Decides what every output shows. Others read its parts, and change them only through its methods."""
 
-    def __init__(self, config: Config, flow_type: type[Flow] | None = FASTEST_FLOW) -> None:
-        """Without a `flow_type` there is no flow cache, and every packet takes the long way."""
+    def __init__(self, config: Config) -> None:
+        self.on_change: Callable[[], None] = lambda: None  # called when a change from outside may have left events
+        self.inbox_of: Callable[[str], Inbox | None] = lambda output: None
+        self.desk_heard = -inf  # when the control channels last arrived
         self._router, self._unpatched = Router(), UnpatchedLog()
         self.artnet = ArtnetInput(self._router, self._unpatched)
         self.sacn = SacnInput(self._router, self._unpatched)
         self.ddp = DdpInput(self._router, self._unpatched)
         self.packets = dict.fromkeys(PROTOCOLS, 0)
         self.dropped = {(protocol, reason): Dropped() for protocol in PROTOCOLS for reason in Drop}
-        inputs = Inputs(self.artnet, self.sacn, self.ddp)
-        self._cache = FlowCache(self._router, inputs, flow_type, self._count, self._decide)
-        self._indexes = self._cache.indexes
         self._patch(config, -inf)
 
     @property
@@ -92,22 +76,12 @@ class Engine:
 
     def receive(self, protocol: Protocol, data: bytes, address: str, now: float) -> Question | None:
         """Returns a question that the caller should answer, if the packet was one."""
-        if flows := self._indexes[protocol].get(address):
-            for flow, rule in flows.get(data[KEYS[protocol]], ()):
-                if flow.take(rule, data, now):
-                    return None
-        question = self._decide(protocol, data, address, now)
-        for sender, output in self._router.take_finished():
-            self._cache.offer(sender, output, now)
-        return question
+        return self._decide(protocol, data, address, now)
 
     def next_deadline(self) -> float:
-        return min(
-            self._cache.due, self._router.due, self.sacn.due, *(arbiter.due for arbiter in self.arbiters.values())
-        )
+        return min(self._router.due, self.sacn.due, *(arbiter.due for arbiter in self.arbiters.values()))
 
     def tick(self, now: float) -> None:
-        self._cache.tick(now)
         self.sacn.tick(now)
         self._router.tick(now)  # before the arbiters, so that a stream's last frame comes before its loss
         for name, arbiter in self.arbiters.items():
@@ -118,7 +92,6 @@ class Engine:
                         dmx.universes[number].forget(name)
                 if changed:
                     self._router.show(arbiter, now)
-        self._router.take_finished()
 
     def take_events(self) -> list[Event]:
         """Oldest first."""
@@ -126,32 +99,29 @@ class Engine:
 
     def reconfigure(self, config: Config, now: float, patches: Mapping[str, Patch] | None = None) -> None:
         """Keeps sources, counters and the picture. Every output gets a frame in its new layout."""
-        self._cache.recall_all()
-        self._cache.forget_outputs()
         self._unpatched.clear()
         self._router.take_events()
         with self._router.silenced():
             self._patch(config, now, patches)
         for arbiter in self.arbiters.values():
             self._router.show(arbiter, now)
+        self.on_change()
 
     def set_override(self, output: str, override: Override | None, now: float) -> None:
         """None hands the output back."""
-        self._cache.recall([output])
         if self.arbiters[output].set_override(override):
             self._router.show(self.arbiters[output], now)
+        self.on_change()
 
     def play(self, layer: Layer, pictures: Mapping[str, Picture], now: float) -> None:
         """A sequence's next frame, by output. The layer ends on the outputs that are left out."""
         for name, arbiter in self.arbiters.items():
-            if name in pictures and (layer == "manual" or "loss" in arbiter.showing):
-                self._cache.recall([name])
             if arbiter.play(layer, pictures.get(name)):
                 self._router.show(arbiter, now)
+        self.on_change()
 
     def tap(self, tapped: bool) -> None:
         """Starts or stops the Received events."""
-        self._cache.recall_all()
         self._router.tapped = tapped
 
     def showing(self, output: str) -> set[str]:
@@ -163,32 +133,15 @@ class Engine:
     def unpatched(self, now: float) -> list[Unpatched]:
         return self._unpatched.recent(now)
 
+    def survey(self, now: float) -> None:
+        """Somebody is looking for consoles, so sACN's low universes are worth joining for a while."""
+
     def allows(self, address: str) -> bool:
         return self._allows is None or self._allows(address)
 
     def count_drop(self, protocol: Protocol, reason: Drop, sender: str, now: float) -> None:
         dropped = self.dropped[protocol, reason]
         dropped.count, dropped.sender, dropped.at = dropped.count + 1, sender, now
-
-    def flow_index(self, protocol: Protocol) -> Index:
-        """For a reader that offers packets to the flows itself. It gives the first that none takes to receive()."""
-        return self._indexes[protocol]
-
-    def use_ports(self, port_of: Callable[[str], Sink | None]) -> None:
-        """Lets flows post their frames straight to an output's port, and not as events."""
-        self._cache.port_of = port_of
-
-    def catch_up(self) -> None:
-        """Call it before reading counters, sources or times, which lag behind the flows."""
-        self._cache.catch_up()
-
-    @property
-    def flow_packets(self) -> int:
-        """How many of `packets` went through flows."""
-        return self._cache.packets
-
-    def _count(self, protocol: Protocol, packets: int) -> None:
-        self.packets[protocol] += packets
 
     def _decide(self, protocol: Protocol, data: bytes, address: str, now: float) -> Question | None:
         self.packets[protocol] += 1
@@ -198,7 +151,6 @@ class Engine:
             packet = _PARSERS[protocol](data)
             if isinstance(packet, Question):
                 return packet
-            self._cache.recall_for(packet, address)
             if isinstance(packet, ddp.Block):
                 self.ddp.receive(packet, data, address, now)
             elif isinstance(packet, _ARTNET):

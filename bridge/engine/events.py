@@ -1,12 +1,12 @@
 """What the engine tells its caller, and the pictures that it is given."""
 
-from typing import Literal
+from typing import Literal, Protocol
 
 from msgspec import Struct
 
 from bridge.pixels.layout import Frame
 
-Layer = Literal["manual", "multisync", "idle"]
+Layer = Literal["manual", "look", "multisync", "idle"]
 
 
 class Picture(Struct, frozen=True):
@@ -37,4 +37,21 @@ class Join(Struct, frozen=True):
     universe: int
 
 
-Event = Show | Received | Join
+class Desk(Struct, frozen=True):
+    """The desk's control channels have changed. Both run from 0 to 255."""
+
+    dimmer: int
+    look: int
+
+
+Event = Show | Received | Join | Desk
+
+
+class Inbox(Protocol):
+    """Where one output's live frames reach its writer, at full level and without an event."""
+
+    def stage(self, channels: bytes | bytearray, arrived: float, /) -> None:
+        """Copies a frame. The writer does not see it before a commit."""
+
+    def commit(self) -> None:
+        """Hands the writer every frame that is staged for its device, in one step."""

@@ -4,9 +4,9 @@ import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from bridge.common.ratelimit import Bucket
 from bridge.monitor.snapshot import Snapshot
 from bridge.protocols import TITLES
-from bridge.ratelimit import Bucket
 
 _AFTER_LOSS = {"hold": "holding the last frame", "blackout": "blacking out", "fade": "fading out"}
 

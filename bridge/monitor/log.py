@@ -7,9 +7,9 @@ import queue
 import threading
 from collections.abc import Iterable, Iterator
 
-from bridge.engine.hints import Hint
-from bridge.ratelimit import Bucket
-from bridge.text import printable
+from bridge.common.hint import Hint
+from bridge.common.ratelimit import Bucket
+from bridge.common.text import printable
 
 _QUEUED_LINES = 1000
 _FORGET_SECONDS = 60.0
@@ -69,7 +69,7 @@ class Announcer:
 
     def update(self, hints: Iterable[Hint], now: float) -> None:
         self._last_seen = {key: at for key, at in self._last_seen.items() if now - at < _FORGET_SECONDS}
-        for key, text, harmless in hints:
+        for key, text, harmless, _ in hints:
             if key not in self._last_seen:
                 if not self._lines.take(now):
                     continue

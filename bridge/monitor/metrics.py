@@ -9,11 +9,11 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from bridge import __version__, native
-from bridge.engine.arbiter import Arbiter
-from bridge.engine.gate import GateState
-from bridge.engine.merge import contenders
-from bridge.engine.universe import Universe
-from bridge.engine.unpatched import RECENT_SECONDS
+from bridge.engine.frames.gate import GateState
+from bridge.engine.inputs.unpatched import RECENT_SECONDS
+from bridge.engine.merge.universe import Universe
+from bridge.engine.merge.winners import contenders
+from bridge.engine.show.arbiter import Arbiter
 from bridge.monitor.snapshot import Snapshot
 from bridge.outputs.writer import LATENCY_BUCKETS, Writer
 from bridge.protocols import PROTOCOLS
@@ -48,7 +48,6 @@ def read_machine() -> list[Metric]:
 def exposition(state: Snapshot, machine: list[Metric], now: float) -> Iterator[bytes]:
     """The text format in small pieces, so that the caller can let packets through in between."""
     previous = None
-    state.engine.catch_up()
     arbiters = state.engine.arbiters  # those of the snapshot's bank: a reload may come between two families
     groups = _service(state), _playback(state, now), _outputs(state, arbiters, now), _universes(state, now)
     for family in itertools.chain(*groups, machine):

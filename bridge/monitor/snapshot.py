@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from bridge.common.hint import Hint
 from bridge.engine.engine import Engine
-from bridge.engine.hints import Hint
 from bridge.model import Config
 from bridge.net.multisync import MultiSyncListener
 from bridge.net.network import Network
 from bridge.outputs.bank import Bank
-from bridge.playback.control import Playback
+from bridge.playback.playback import Playback
 
 
 @dataclass(frozen=True)

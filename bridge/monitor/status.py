@@ -9,15 +9,15 @@ from typing import Any
 from msgspec.json import encode
 
 from bridge import __version__
-from bridge.engine.arbiter import Arbiter
-from bridge.engine.merge import contenders
-from bridge.engine.universe import Universe
+from bridge.common.text import number_ranges, printable, until_nul
+from bridge.engine.merge.universe import Universe
+from bridge.engine.merge.winners import contenders
+from bridge.engine.show.arbiter import Arbiter
 from bridge.monitor.metrics import current_ma, limiter
 from bridge.monitor.snapshot import Snapshot
 from bridge.outputs.writer import Writer
 from bridge.pixels.layout import Span, ddp_bytes
 from bridge.protocols import PROTOCOLS, Protocol
-from bridge.text import number_ranges, printable, until_nul
 
 PREVIEW_LEDS = 300
 MAX_INPUTS = 256
@@ -72,7 +72,6 @@ class _Input:
 def status_json(state: Snapshot, rates: FrameRates, clock: Callable[[], float]) -> Iterator[bytes]:
     """The caller may let packets, and even a reload, through at each empty piece. The last is the document."""
     engine, writers, config = state.engine, state.bank.writers, state.config
-    engine.catch_up()
     arbiters, now = engine.arbiters, clock()
     tables: dict[Protocol, dict[int, Universe]] = {"sacn": engine.sacn.universes, "artnet": engine.artnet.universes}
     fps = rates.measure(writers, now)

@@ -1,6 +1,6 @@
 from typing import Any, final
 
-from _typeshed import ReadableBuffer, WriteableBuffer
+from _typeshed import ReadableBuffer
 
 @final
 class Port:
@@ -42,14 +42,3 @@ class Port:
 
     def counts(self) -> tuple[int, int, float, float, list[int]]:
         """Frames written, frames skipped, since when a frame has been under way, the latencies' sum and histogram."""
-
-Flow: Any  # the same as bridge.engine.flow.Flow
-
-def read(
-    fd: int, room: WriteableBuffer, index: object, key_start: int, key_stop: int, /
-) -> tuple[list[tuple[bytes, tuple[str, int]]], bool, float]:
-    """Reads up to 64 packets into equal parts of `room`, and offers them to the flows of `index`.
-
-    Returns those from the first that no flow took, each with its sender; whether more may be waiting; and the earliest
-    `due` of the flows that were offered any, or -inf if one of those is not `direct`.
-    """

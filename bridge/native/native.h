@@ -10,5 +10,3 @@ extern PyTypeObject PortType;
  * `channels` is a whole layout buffer; one of another length is counted as skipped.
  * `arrived` is in seconds of CLOCK_MONOTONIC, or NAN if no packet caused the frame. */
 void port_post(Port *port, const uint8_t *channels, size_t length, double arrived);
-
-int flows_add(PyObject *module);

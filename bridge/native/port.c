@@ -348,6 +348,6 @@ PyTypeObject PortType = {
 PyMODINIT_FUNC PyInit__native(void) {
     static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "bridge.native._native", .m_size = -1};
     PyObject *module = PyModule_Create(&definition);
-    if (module && (PyModule_AddType(module, &PortType) < 0 || flows_add(module) < 0)) Py_CLEAR(module);
+    if (module && PyModule_AddType(module, &PortType) < 0) Py_CLEAR(module);
     return module;
 }

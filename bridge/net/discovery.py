@@ -5,11 +5,11 @@ from ipaddress import IPv4Address, IPv4Interface
 from typing import Any, NamedTuple
 
 from bridge import __version__
+from bridge.common.ratelimit import Bucket
 from bridge.engine.engine import Engine
-from bridge.engine.ownership import TIMEOUTS
-from bridge.engine.universe import Universe
+from bridge.engine.merge.universe import Universe
+from bridge.engine.show.ownership import TIMEOUTS
 from bridge.protocols import artnet, ddp
-from bridge.ratelimit import Bucket
 
 _MAX_REPLIES = 255  # BindIndex is one byte
 _MAX_ASKERS = 256

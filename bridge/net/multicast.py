@@ -10,9 +10,9 @@ import struct
 import sys
 import threading
 
+from bridge.common.text import number_ranges
 from bridge.net.interfaces import Interface
 from bridge.protocols.sacn import group_of
-from bridge.text import number_ranges
 
 _GROUPS_PER_SOCKET = 20
 

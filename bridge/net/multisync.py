@@ -8,7 +8,7 @@ from math import inf
 from time import monotonic
 
 from bridge import __version__
-from bridge.engine.hints import Hint
+from bridge.common.hint import Hint
 from bridge.model import Config
 from bridge.net.discovery import ReplyBudget, is_nearby
 from bridge.net.interfaces import Interface

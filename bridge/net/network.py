@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from math import inf
 from time import monotonic
 
@@ -28,7 +28,7 @@ _PAUSE_SECONDS = 0.1  # between updates, however fast things change
 class Network:
     """The service's side of the network: its ports, its multicast groups and the pump that reads them."""
 
-    def __init__(self, config: Config, engine: Engine, show: Callable[[str, Frame], None]) -> None:
+    def __init__(self, config: Config, engine: Engine, show: Callable[[Mapping[str, Frame]], None]) -> None:
         self._config, self._engine = config, engine
         self._changed = asyncio.Event()
         self._responder = Responder(engine)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from bridge.model import Config
 from bridge.net.sockets import explain_bind, kernel_drops, let_others_bind, open_listener
 from bridge.net.spare import SPARE_ADDRESS, Spare

@@ -46,7 +46,6 @@ class Responder:
         groups = discovery.poll_groups(self._engine, question)
         if not self._budget.affords(len(groups) * len(targets), now):
             return self._engine.count_drop(protocol, Drop.RATE_LIMITED, asker[0], now)
-        self._engine.catch_up()
         max_fps = min(output.max_fps for output in self._engine.config.outputs)
         replies = (discovery.poll_reply(identity, n, group, max_fps, now, next(self._count)) for n, group in groups)
         task = asyncio.create_task(_send_slowly(listener, replies, targets))

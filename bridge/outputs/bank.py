@@ -5,12 +5,13 @@ import errno
 import logging
 import os
 import time
+from collections.abc import Mapping
 from concurrent.futures import Future
 
 from bridge import native
 from bridge.boards import read_bufsiz, spi_bus
-from bridge.engine.flow import Sink
-from bridge.errors import UserError
+from bridge.common.errors import UserError
+from bridge.engine.events import Inbox
 from bridge.model import VIRTUAL, Config, Output
 from bridge.outputs.devices import explain, hangs, open_device
 from bridge.outputs.strip import Strip
@@ -34,9 +35,13 @@ class Bank:
     def submit(self, name: str, frame: Frame) -> None:
         self.writers[name].submit(self.strips[name], frame)
 
-    def port(self, name: str) -> Sink:
+    def show(self, frames: Mapping[str, Frame]) -> None:
+        for name, frame in frames.items():
+            self.submit(name, frame)
+
+    def inbox(self, name: str) -> Inbox | None:
         """Takes any full-level frame of this output while this bank is current."""
-        return self.writers[name].port(self.strips[name])
+        return None
 
     def faults(self, now: float) -> dict[str, str]:
         return {name: fault for name, writer in self.writers.items() if (fault := writer.fault(now))}

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from math import inf
 
-from bridge.engine.flow import Sink
 from bridge.model import Output
 from bridge.outputs.devices import GUARD_SECONDS, Device, explain, hangs, open_device
 from bridge.outputs.mailbox import LATENCY_BUCKETS, Tally, new_mailbox
@@ -60,10 +59,6 @@ class Writer:
 
     def submit(self, strip: Strip, frame: Frame) -> None:
         self._mailbox.put(strip, frame)
-
-    def port(self, strip: Strip) -> Sink:
-        """Where a flow posts `strip`'s frames, until a frame of another strip is submitted."""
-        return self._mailbox.port(strip)
 
     def try_length(self, length: int) -> Future[None]:
         """Repeats the picture in a transfer of this length, to learn whether spidev takes one."""

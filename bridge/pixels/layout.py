@@ -33,6 +33,7 @@ class Frame(Struct, frozen=True, gc=False):
     channels: bytes
     level: float | NDArray[np.float64] = 1.0  # below 1 during a fade; one per channel while only some of them fade
     arrived: float | None = None  # when its last packet was read, if a packet caused it
+    past_master: bool = False  # a test pattern stays visible when the master is off or low
 
     @property
     def fading(self) -> bool:

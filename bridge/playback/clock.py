@@ -5,7 +5,7 @@ A packet can be late but never early, so the master is taken to be where the ear
 
 from collections import deque
 
-from bridge.median import median
+from bridge.common.median import median
 
 SILENT_SECONDS = 3.0
 

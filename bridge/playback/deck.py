@@ -7,9 +7,10 @@ from concurrent.futures import Future
 from math import inf
 from typing import get_args
 
+from bridge.common.hint import Hint
+from bridge.common.text import counted, printable
 from bridge.engine.engine import Engine
 from bridge.engine.events import Layer
-from bridge.engine.hints import Hint
 from bridge.model import Config
 from bridge.playback.disk import Disk
 from bridge.playback.folder import Folder
@@ -19,7 +20,6 @@ from bridge.playback.player import OpenTrack, Player
 from bridge.playback.recorder import Buffers
 from bridge.playback.recording import Outcome, Recording
 from bridge.playback.track import Tally, Track
-from bridge.text import counted, printable
 
 LAYERS: tuple[Layer, ...] = get_args(Layer)
 

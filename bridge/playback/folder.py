@@ -14,10 +14,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from bridge.files import sync_folder
+from bridge.common.files import sync_folder
+from bridge.common.text import printable
 from bridge.playback.fseq import SequenceError
 from bridge.playback.reader import Reader
-from bridge.text import printable
 
 SUFFIX = ".fseq"
 MAX_NAME_BYTES = 200

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
-from bridge.engine.hints import Hint
+from bridge.common.hint import Hint
+from bridge.common.ratelimit import Bucket
 from bridge.playback.clock import SILENT_SECONDS, Clock
 from bridge.playback.folder import SUFFIX
 from bridge.playback.patch import Patch, Pictures, darkened
 from bridge.playback.player import OpenTrack
 from bridge.playback.track import Track
 from bridge.protocols.multisync import Action, Blank, Packet, Ping, Sync
-from bridge.ratelimit import Bucket
 
 _GRACE_SECONDS = 0.3  # the last picture stays this long, so that stop and then start does not blink
 _OPEN_SECONDS = 2.0  # and this long after an open, while the master starts its audio

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from bridge.text import until_nul
+from bridge.common.text import until_nul
 
 MAX_HEADER_BYTES = 2**16  # the frames' offset has two bytes
 MAX_CHANNELS = 2**24  # a range's fields have three

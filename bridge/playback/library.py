@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from bridge.common.text import printable
 from bridge.playback.channels import in_words
 from bridge.playback.folder import MAX_LISTED, Draft, Folder
 from bridge.playback.fseq import SequenceError
@@ -14,7 +15,6 @@ from bridge.playback.reader import Reader
 from bridge.playback.recorder import Buffers
 from bridge.playback.recording import runs_to_record
 from bridge.playback.writer import Writer
-from bridge.text import printable
 
 _CHECK_SECONDS = 0.1  # before a file is played; the rest of it is checked as it plays
 _LOOK_STEP_MS = 50

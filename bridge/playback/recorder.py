@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bridge.median import median
+from bridge.common.median import median
 
 Buffers = Mapping[str, bytes]  # by output
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from bridge.common.text import printable
 from bridge.playback.deck import Deck
 from bridge.playback.player import Player
 from bridge.playback.recording import Recording
-from bridge.text import printable
 
 
 def describe(deck: Deck, now: float) -> dict[str, Any]:

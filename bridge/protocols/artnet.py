@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from msgspec import Struct
 
+from bridge.common.text import fixed_width, until_nul
 from bridge.protocols import PORTS, SLOTS, Drop, DropError
-from bridge.text import fixed_width, until_nul
 
 SEQUENCE_AT, UNIVERSE, LEVELS_AT = 12, slice(14, 16), 18  # places in an ArtDmx
 

@@ -7,8 +7,8 @@ import struct
 
 from msgspec import Struct
 
+from bridge.common.text import fixed_width, until_nul
 from bridge.protocols import Drop, DropError
-from bridge.text import fixed_width, until_nul
 
 PORT = 32320
 GROUP = "239.70.80.80"

@@ -6,14 +6,14 @@ import functools
 import logging
 import signal
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 
 from bridge.editor import guides, listen, xlights
 from bridge.editor.api import EditorApi
 from bridge.editor.editor import Editor
 from bridge.engine.engine import Engine
-from bridge.engine.hints import find_hints
+from bridge.hints.find import find_hints
 from bridge.model import Config
 from bridge.monitor import systemd
 from bridge.monitor.conditions import ConditionLog
@@ -22,8 +22,8 @@ from bridge.net.multisync import MultiSyncListener
 from bridge.net.network import Network
 from bridge.outputs.bank import Bank
 from bridge.pixels.layout import Frame
-from bridge.playback.control import Playback
-from bridge.service.control import ControlSocket
+from bridge.playback.playback import Playback
+from bridge.service.reload_socket import ControlSocket
 from bridge.service.reloader import Reloader
 from bridge.service.state import State
 from bridge.web import controls, page, sequences
@@ -44,7 +44,7 @@ class Service:
         playback = Playback(config, engine, network.pump.flush, network.pump.tap)
         multisync = MultiSyncListener(engine.allows, playback.hear)
         state = self.state = State(config, engine, network, Bank.empty(), playback, multisync)
-        engine.use_ports(lambda output: state.bank.port(output))
+        engine.inbox_of = lambda output: state.bank.inbox(output)
         self._http = HttpServer(lambda: state.config if state.ready else None)
         self._reloader = Reloader(state, self._http)
         self._reports = Reports(state.snapshot)
@@ -98,8 +98,8 @@ class Service:
     def request_reload(self) -> None:
         self._reload_wanted.set()
 
-    def _show(self, name: str, frame: Frame) -> None:
-        self.state.bank.submit(name, frame)
+    def _show(self, frames: Mapping[str, Frame]) -> None:
+        self.state.bank.show(frames)
 
     async def _reload_on_request(self) -> None:
         while await self._reload_wanted.wait():

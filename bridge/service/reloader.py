@@ -8,12 +8,12 @@ import time
 from collections.abc import AsyncIterator
 
 from bridge import __version__, native
+from bridge.common.errors import UserError
+from bridge.common.reloading import Verdict
 from bridge.config.load import load_config
-from bridge.control import Verdict
 from bridge.editor import guides
 from bridge.editor.editor import Save
-from bridge.engine.patch import compile_patches
-from bridge.errors import UserError
+from bridge.engine.show.patch import compile_patches
 from bridge.model import Config
 from bridge.monitor import systemd
 from bridge.service.state import State

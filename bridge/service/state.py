@@ -3,14 +3,14 @@
 import time
 from dataclasses import dataclass, field
 
+from bridge.common.hint import Hint
 from bridge.engine.engine import Engine
-from bridge.engine.hints import Hint
 from bridge.model import Config
 from bridge.monitor.snapshot import Snapshot
 from bridge.net.multisync import MultiSyncListener
 from bridge.net.network import Network
 from bridge.outputs.bank import Bank
-from bridge.playback.control import Playback
+from bridge.playback.playback import Playback
 
 
 @dataclass

@@ -10,9 +10,9 @@ from http import HTTPStatus
 
 from aiohttp import StreamReader, web
 
-from bridge.errors import UserError
+from bridge.common.errors import UserError
+from bridge.common.ratelimit import Bucket
 from bridge.model import Config, Http
-from bridge.ratelimit import Bucket
 from bridge.web.access import Guard
 from bridge.web.connections import Listener, lift_limits
 from bridge.web.routes import Access, Handler, RefusedError, Route, json_response

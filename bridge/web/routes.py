@@ -10,7 +10,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from bridge.text import printable
+from bridge.common.text import printable
 
 MAX_BODY_BYTES = 4096  # unless a route says otherwise
 CHUNK_BYTES = 65_536

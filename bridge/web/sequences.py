@@ -11,12 +11,12 @@ from urllib.parse import quote
 import msgspec
 from aiohttp import web
 
+from bridge.common.text import counted
 from bridge.config.schema import MAX_IDLE_FILES
-from bridge.playback.control import Cause, Playback, PlaybackError
 from bridge.playback.folder import check_name
 from bridge.playback.fseq import MAX_FILE_BYTES, SequenceError
+from bridge.playback.playback import Cause, Playback, PlaybackError
 from bridge.playback.status import clock_time
-from bridge.text import counted
 from bridge.web.routes import (
     PAUSE_SECONDS,
     Access,

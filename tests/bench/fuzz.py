@@ -13,7 +13,7 @@ import numpy as np
 with atheris.instrument_imports(include=["bridge.protocols", "bridge.engine", "bridge.net"]):
     from bridge.engine.engine import Engine
     from bridge.engine.events import Show
-    from bridge.engine.hints import find_hints
+    from bridge.hints.find import find_hints
     from bridge.net import discovery
     from bridge.protocols import PROTOCOLS, DropError, artnet, ddp
     from tests.support import packets

@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bridge.control import reload_service
+from bridge.common.reloading import reload_service
 from tests.bench import import_show
 from tests.bench.load import Sender, latencies, read_log, ws2801_outputs
 from tests.consoles import shows

@@ -5,8 +5,8 @@ import random
 import pytest
 
 from bridge.boards import BOARDS, bufsiz_for, detect_board, read_bufsiz, spi_bus
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
-from bridge.errors import UserError
 from tests.chips.wire import MHZ, even_clock, send, strip_of
 from tests.support.rig import make_config, output
 

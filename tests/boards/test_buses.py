@@ -2,8 +2,8 @@
 
 import pytest
 
+from bridge.common.errors import UserError
 from bridge.config.plan import make_plan, output_facts
-from bridge.errors import UserError
 from tests.support.rig import make_config, output
 
 

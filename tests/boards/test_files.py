@@ -9,8 +9,8 @@ import pytest
 
 from bridge.boards import BOARDS, detect_board, load_board, schema
 from bridge.cli import main
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
-from bridge.errors import UserError
 from tests.chips.test_docs import DOCS, rows
 from tests.chips.wire import toml_of
 

@@ -6,7 +6,7 @@ import pytest
 
 from bridge.chips.catalogue import chip_names, load_profile
 from bridge.chips.profile import SingleWire
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from tests.chips.wire import MHZ, PARENTS, even_clock, flipped, pulses_ns, send, strip_of
 
 

@@ -12,8 +12,8 @@ from bridge.boards.board import Running
 from bridge.chips.catalogue import chip_names, load_profile
 from bridge.chips.profile import SingleWire
 from bridge.chips.simulator import ViolationError, simulate
+from bridge.common.errors import UserError
 from bridge.config.load import build_config
-from bridge.errors import UserError
 from bridge.outputs.strip import Strip
 from tests.chips.wire import MHZ, bits_of, even_clock, send, strip_of
 from tests.support.rig import output

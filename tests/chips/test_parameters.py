@@ -5,7 +5,7 @@ import random
 import pytest
 
 from bridge.boards import BOARDS
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from tests.chips.wire import bits_of, bytes_of, flipped, modulated, pulses_ns, send, spelled, strip_of
 from tests.support.process import Bridge
 from tests.support.rig import output

@@ -7,7 +7,7 @@ import pytest
 from bridge.boards import BOARDS
 from bridge.chips.catalogue import load_profile
 from bridge.chips.status import Chain, StatusQuery
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from tests.chips.chain import answer, is_request, on_miso
 from tests.chips.wire import MHZ, bits_of, bytes_of
 

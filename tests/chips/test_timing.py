@@ -10,7 +10,7 @@ from bridge.boards import BOARDS
 from bridge.chips.catalogue import load_profile
 from bridge.chips.profile import Window
 from bridge.chips.timing import SpiClock, solve
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from tests.chips.wire import MHZ, PARENTS, even_clock, strip_of
 
 GENERIC = BOARDS["generic"].clock

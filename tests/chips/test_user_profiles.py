@@ -14,8 +14,8 @@ from bridge.chips.catalogue import chip_names, load_profile
 from bridge.chips.simulator import simulate
 from bridge.chips.status import StatusQuery
 from bridge.cli import main
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
-from bridge.errors import UserError
 from bridge.outputs.strip import Strip
 from bridge.pixels.layout import Frame
 from tests.chips.wire import bytes_of, modulated, send, spelled, strip_of, toml_of

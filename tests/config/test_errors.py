@@ -3,9 +3,9 @@ import random
 
 import pytest
 
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
 from bridge.engine.engine import Engine
-from bridge.errors import UserError
 from bridge.outputs.strip import Strip
 from tests.support.rig import make_config, output
 

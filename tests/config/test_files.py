@@ -4,8 +4,8 @@ import unicodedata
 
 import pytest
 
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
-from bridge.errors import UserError
 
 CLEAN = """name = "Façade"
 

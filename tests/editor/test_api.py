@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bridge.control import reload_service
+from bridge.common.reloading import reload_service
 from bridge.editor import jobs
 from tests.support.packets import artdmx, ddp
 from tests.support.process import Bridge, wait_for

@@ -5,8 +5,8 @@ import time
 import psutil
 import pytest
 
+from bridge.common.errors import UserError
 from bridge.editor import worker
-from bridge.errors import UserError
 
 
 def test_a_call_that_overstays_is_ended_and_an_idle_process_leaves(monkeypatch):

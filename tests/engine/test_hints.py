@@ -1,6 +1,6 @@
 import pytest
 
-from bridge.engine.hints import find_hints
+from bridge.hints.find import find_hints
 from tests.support.packets import artdmx, ddp, sacn
 from tests.support.rig import Rig, output
 

@@ -4,14 +4,14 @@ from math import inf
 
 import pytest
 
-from bridge.engine.arbiter import Arbiter
-from bridge.engine.assembler import Assembler, Part
 from bridge.engine.events import Picture
-from bridge.engine.gate import Gate, GateState
-from bridge.engine.ownership import Conflict, Owner, Ownership, Signal
-from bridge.engine.patch import Patch
-from bridge.engine.rhythm import Arrival, learn
-from bridge.engine.sequence import ARTNET, DDP, SACN, Kind, SequenceTracker, SharedCounter
+from bridge.engine.frames.assembler import Assembler, Part
+from bridge.engine.frames.gate import Gate, GateState
+from bridge.engine.frames.rhythm import Arrival, learn
+from bridge.engine.inputs.sequence import ARTNET, DDP, SACN, Kind, SequenceTracker, SharedCounter
+from bridge.engine.show.arbiter import Arbiter
+from bridge.engine.show.ownership import Conflict, Owner, Ownership, Signal
+from bridge.engine.show.patch import Patch
 from tests.support.rig import make_config, output
 
 A, B, C = (1, 0), (2, 0), (3, 0)

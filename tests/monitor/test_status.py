@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
-from bridge.engine.hints import find_hints
-from bridge.errors import UserError
+from bridge.hints.find import find_hints
 from bridge.monitor.conditions import ConditionLog
 from bridge.monitor.metrics import exposition
 from bridge.monitor.status import FrameRates, status_json

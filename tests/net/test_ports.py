@@ -9,8 +9,8 @@ from socket import AF_INET, AF_INET6, SO_REUSEADDR, SO_REUSEPORT
 
 import pytest
 
-from bridge.engine.hints import find_hints
-from bridge.errors import UserError
+from bridge.common.errors import UserError
+from bridge.hints.find import find_hints
 from bridge.net import network, spare
 from tests.net.node import Node, udp, until
 from tests.support.packets import artdmx, ddp, sacn

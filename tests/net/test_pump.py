@@ -5,11 +5,10 @@ import socket
 
 import pytest
 
-from bridge import native
 from bridge.net import pump
 from tests.net.node import Node, until
 from tests.support.packets import artdmx
-from tests.support.rig import Rig, output
+from tests.support.rig import output
 
 INTERVAL = 0.025
 
@@ -24,36 +23,6 @@ async def test_the_rest_of_a_frame_that_waits_in_the_socket_is_read_before_the_f
         now = node.engine.next_deadline()  # the service has stalled, and its timer gets the first turn
         node.network.pump._on_timer()
         assert node.frames == [b"abcdef"]
-
-
-@pytest.mark.parametrize("path", sorted({native.PATH, "python"}))
-async def test_a_frame_that_the_engine_shows_is_not_overtaken_by_one_that_a_flow_posts(path, monkeypatch):
-    strip = output(artnet={"universe": 0})
-    rig, posted = Rig(strip), []
-    packets = [artdmx(0, bytes([n] * 3), n) for n in range(1, 200)]
-    while not rig.engine.flow_index("artnet"):
-        rig.wait(INTERVAL)
-        rig.send("artnet", packets[rig.engine.packets["artnet"]])
-    last = rig.engine.packets["artnet"] - 1  # the packet after which a flow takes over
-
-    class Port:
-        def post(self, channels, arrived):
-            posted.append(channels[0])
-            node.post(channels)
-
-    monkeypatch.setattr(native, "PATH", path)
-    with Node(strip) as node:
-        node.engine.use_ports(lambda _: Port())
-        now = pump.monotonic()
-        monkeypatch.setattr(pump, "monotonic", lambda: now)
-        for packet in packets[:last]:
-            node.engine.receive("artnet", packet, "127.0.0.1", now)
-            now += INTERVAL
-        node.engine.take_events()
-        node.send("artnet", *packets[last : last + 2])
-        await until(lambda: len(node.frames) == 2)
-        assert posted == [last + 2]
-        assert [frame[0] for frame in node.frames] == [last + 1, last + 2]
 
 
 def huge_strip():

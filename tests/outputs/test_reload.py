@@ -4,7 +4,7 @@ import errno
 
 import pytest
 
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from tests.support.process import wait_for
 from tests.support.strips import on_the_chips
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from bridge import native
-from bridge.errors import UserError
+from bridge.common.errors import UserError
 from bridge.outputs import strip as strip_module
 from bridge.outputs.bus import Turns, turns_on
 from bridge.outputs.devices import MAX_SIMULATED_LEDS

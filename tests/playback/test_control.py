@@ -8,8 +8,8 @@ import time
 import pytest
 
 from bridge.playback import control
-from bridge.playback.control import Playback, PlaybackError
 from bridge.playback.folder import Folder
+from bridge.playback.playback import Playback, PlaybackError
 from tests.playback.show import STRIP, numbered
 from tests.support.fseq import fseq
 from tests.support.packets import sacn

@@ -16,8 +16,8 @@ sys.path.insert(0, "")
 
 from bridge.chips.catalogue import chip_names
 from bridge.cli import main
+from bridge.common.errors import UserError
 from bridge.config.load import load_config
-from bridge.errors import UserError
 from tests.support import packets
 from tests.support.process import Bridge, wait_for
 from tests.support.rig import Rig, output

@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from bridge.control import NotRunningError, address, reload_service
+from bridge.common.reloading import NotRunningError, address, reload_service
 from tests.support.packets import artdmx, artsync, ddp, sacn
 from tests.support.process import Bridge, free_ports, wait_for
 from tests.support.rig import output

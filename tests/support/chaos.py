@@ -5,7 +5,7 @@ from math import inf
 
 from bridge.engine.engine import Engine
 from bridge.engine.events import Picture, Show
-from bridge.engine.hints import find_hints
+from bridge.hints.find import find_hints
 from bridge.pixels.patterns import override
 from tests.support import packets
 from tests.support.rig import make_config, output

@@ -5,12 +5,12 @@ from collections import Counter, defaultdict
 from math import isnan
 
 import numpy as np
+from bridge.engine.flow import Flow
 
 from bridge import native
 from bridge.engine.engine import Engine
 from bridge.engine.events import Picture, Received, Show
-from bridge.engine.flow import Flow
-from bridge.engine.hints import find_hints
+from bridge.hints.find import find_hints
 from bridge.outputs.mailbox import new_port
 from bridge.outputs.strip import Strip
 from bridge.pixels.layout import Frame

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from bridge.boards import BOARDS
 from bridge.config.load import build_config
-from bridge.engine.engine import FASTEST_FLOW, Engine
+from bridge.engine.engine import Engine
 from bridge.engine.events import Show
-from bridge.engine.hints import find_hints
+from bridge.hints.find import find_hints
 from bridge.pixels.render import Renderer
 
 DESK = "10.0.0.1"
@@ -24,9 +24,9 @@ def make_config(*outputs, **top):
 
 
 class Rig:
-    def __init__(self, *outputs, config=None, flow_type=FASTEST_FLOW, **top):
+    def __init__(self, *outputs, config=None, **top):
         self.config = config or make_config(*outputs, **top)
-        self.engine = Engine(self.config, flow_type)
+        self.engine = Engine(self.config)
         self.now = 100.0
         self.shown = defaultdict(list)  # by output: each frame's codes, in wire order
         self.times = defaultdict(list)

@@ -5,7 +5,7 @@ import struct
 from collections import Counter
 from itertools import pairwise
 
-from bridge.engine.engine import FASTEST_FLOW, Engine
+from bridge.engine.engine import Engine
 from bridge.engine.events import Show
 from tests.support import senders
 from tests.support.rig import DESK, make_config
@@ -25,7 +25,7 @@ WEATHERS = {
 }
 
 
-def run(style, protocol, sync, weather, seed, seconds=8, parts=4, flow_type=FASTEST_FLOW):
+def run(style, protocol, sync, weather, seed, seconds=8, parts=4):
     """Counts what happens after the time to settle. Each part is one pixel, which holds its frame's number."""
     chance = random.Random(f"{seed} {style.name} {protocol} {sync} {weather}")
     if style.counter == "none":
@@ -36,7 +36,7 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, flow_type=FAST
     arrived, spoilt = senders.transmit(sent, weather, chance)
     arrived = arrived[chance.randrange(3 * parts) :]  # a late start
     network = {"sync_universe": senders.SYNC_ADDRESS} if sync and not style.names_sync else {}
-    engine = Engine(make_config(strip(protocol, parts), network=network), flow_type)
+    engine = Engine(make_config(strip(protocol, parts), network=network))
     shown = _replay(engine, protocol, arrived)
 
     settled = arrived[0].at + SETTLE_SECONDS
@@ -50,7 +50,6 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, flow_type=FAST
         ends.setdefault((each.frame, each.data), each.at)
     last_at = {frame: at for (frame, _), at in ends.items()}
     steps_back = sum(any(new < old for old, new in zip(*pair, strict=True)) for pair in pairwise(pictures))
-    engine.catch_up()
     return Counter(
         clean=len(clean),
         shown=len(pictures),
@@ -59,7 +58,6 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, flow_type=FAST
         missed=len(clean - set(whole_at)),
         delayed=sum(whole_at[frame] > last_at[frame] for frame in clean & set(whole_at)),
         steps_back=steps_back * (style.counter != "none"),
-        through_flows=engine.flow_packets,
     )
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from itertools import groupby, permutations
 from typing import NamedTuple
 
-from bridge.errors import UserError
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, show
+from bridge.common.text import counted
 from bridge.model import Config, Segment
 from bridge.protocols import PORTS, TITLES, Protocol
-from bridge.tables import Report, show
-from bridge.text import counted
 
 FULL = 255
 

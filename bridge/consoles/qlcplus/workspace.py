@@ -4,9 +4,9 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from bridge.common.text import printable
 from bridge.consoles.qlcplus.patch import Fixture, Group, Patch, Universe
 from bridge.protocols import TITLES
-from bridge.text import printable
 
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE Workspace>\n'
 _FORMAT_VERSION = "4.12.6"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from bridge.common.errors import UserError
+from bridge.common.tables import Table
 from bridge.consoles.xlights.config_text import key_line, value_text
-from bridge.errors import UserError
-from bridge.tables import Table
 
 _HEADER = re.compile(r"""\s*\[\[?((?:[\w"' \t-]+\.)*[\w"' \t-]+)\]\]?\s*(#.*)?""")
 

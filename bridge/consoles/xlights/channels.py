@@ -6,10 +6,10 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import NamedTuple
 
+from bridge.common.tables import show
 from bridge.consoles.xlights.controllers import Networks
 from bridge.consoles.xlights.models import NO_CONTROLLER, Model
 from bridge.consoles.xlights.shapes import Shape
-from bridge.tables import show
 
 _NUMBER = re.compile(r"\s*[-+]?[0-9]{1,10}\s*")
 

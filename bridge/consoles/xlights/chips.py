@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from bridge.chips.catalogue import chip_names, load_profile
 from bridge.chips.profile import Profile
+from bridge.common.tables import show
+from bridge.common.text import letters
 from bridge.consoles.xlights.ports import Run
-from bridge.tables import show
-from bridge.text import letters
 
 
 class Chip(NamedTuple):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import msgspec
 
+from bridge.common.errors import UserError
+from bridge.common.tables import show
+from bridge.common.text import number_ranges
 from bridge.consoles.xlights.models import Port
-from bridge.errors import UserError
-from bridge.tables import show
-from bridge.text import number_ranges
 
 ALL = "all"
 MEMO = "# For the next import: "

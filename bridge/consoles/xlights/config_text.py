@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import tomlkit
 
+from bridge.common.tables import Table
+from bridge.common.text import printable
 from bridge.consoles.xlights.choices import Choices, memo
 from bridge.model import VIRTUAL
-from bridge.tables import Table
-from bridge.text import printable
 
 HEADING = "Imported from the xLights controller"
 # These two comments tell an update which values were not set by hand.

@@ -10,11 +10,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, show
+from bridge.common.text import counted, nearest, printable
 from bridge.consoles.xlights.document import Element, Fields
-from bridge.errors import UserError
 from bridge.protocols import TITLES, Protocol
-from bridge.tables import Report, show
-from bridge.text import counted, nearest, printable
 
 MAX_BLOCKS = 100_000
 

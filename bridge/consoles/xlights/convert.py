@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, Table, show
+from bridge.common.text import counted, number_ranges
 from bridge.config.schema import MAX_LEDS, MAX_OUTPUTS, MAX_SEGMENTS, MAX_TOTAL_LEDS
 from bridge.consoles.xlights.channels import Placement, place_models
 from bridge.consoles.xlights.chips import Chip, choose_chip, load_catalogue
@@ -10,10 +13,7 @@ from bridge.consoles.xlights.controllers import Controller, Networks
 from bridge.consoles.xlights.models import NO_CONTROLLER, Model, Port
 from bridge.consoles.xlights.ports import Run, lay_out, own_models
 from bridge.consoles.xlights.segments import count_leds, port_segments
-from bridge.errors import UserError
 from bridge.protocols import SLOTS, UNIVERSES
-from bridge.tables import Report, Table, show
-from bridge.text import counted, number_ranges
 
 
 @dataclass

@@ -5,11 +5,11 @@ from pathlib import Path
 from bridge.boards import Board, Bus, spi_bus
 from bridge.chips.catalogue import load_profile
 from bridge.chips.profile import SingleWire
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, Table
+from bridge.common.text import some_of
 from bridge.config.load import build_config
-from bridge.errors import UserError
 from bridge.model import VIRTUAL
-from bridge.tables import Report, Table
-from bridge.text import some_of
 
 _BUSES_ASSUMED = 7  # of an unknown board: 0 to 6, as far as any known one counts
 

@@ -8,8 +8,8 @@ from xml.parsers.expat import ErrorString
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
-from bridge.errors import UserError
-from bridge.tables import Report, show
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, show
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_TAGS = 500_000

@@ -5,6 +5,10 @@ from typing import NamedTuple
 
 from bridge.boards import Board, detect_board, is_board_file, load_board
 from bridge.chips.catalogue import is_profile_file, load_profile
+from bridge.common.errors import UserError
+from bridge.common.files import MAX_TOML_BYTES, decode_text, parse_toml
+from bridge.common.tables import Report, Table, show
+from bridge.common.text import counted
 from bridge.config.buses import on_this_machine
 from bridge.config.load import read_config
 from bridge.consoles.xlights.channels import place_models
@@ -20,11 +24,7 @@ from bridge.consoles.xlights.notes import model_notes, port_notes
 from bridge.consoles.xlights.ports import lay_out, own_models, pixels_meant
 from bridge.consoles.xlights.segments import config_name, lit_nodes
 from bridge.consoles.xlights.update import Existing, names_to_remember
-from bridge.errors import UserError
-from bridge.files import MAX_TOML_BYTES, decode_text, parse_toml
 from bridge.protocols import UNIVERSES
-from bridge.tables import Report, Table, show
-from bridge.text import counted
 
 NETWORKS = "xlights_networks.xml"
 MODELS = "xlights_rgbeffects.xml"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import count, permutations
 from typing import NamedTuple
 
+from bridge.common.errors import UserError
+from bridge.common.tables import Report, show
 from bridge.consoles.xlights.document import Element, Fields
 from bridge.consoles.xlights.shapes import Shape, read_shape
-from bridge.errors import UserError
-from bridge.tables import Report, show
 
 MAX_MODELS = 20_000
 MAX_TOTAL_STRINGS = 200_000

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
+from bridge.common.tables import Report, show
+from bridge.common.text import number_ranges, some_of
 from bridge.config.schema import MAX_OUTPUTS
 from bridge.consoles.xlights.convert import Strip
 from bridge.consoles.xlights.models import Model
-from bridge.tables import Report, show
-from bridge.text import number_ranges, some_of
 
 # What may differ between two warnings of one cause: names, numbers, plurals and colour orders.
 _DETAIL = re.compile(r'"(?:[^"\\]|\\.)*(?:"|\.\.\.)|-?\d[\d,.]*[A-Z]?(?: [a-z]+\b)?|\b[RGBWC]{3,5}\b')

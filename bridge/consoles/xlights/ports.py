@@ -3,11 +3,11 @@
 from collections import defaultdict
 from typing import NamedTuple
 
+from bridge.common.tables import show
+from bridge.common.text import counted
 from bridge.consoles.xlights.channels import Placement
 from bridge.consoles.xlights.controllers import Controller, Networks
 from bridge.consoles.xlights.models import NO_CONTROLLER, Model, Port
-from bridge.tables import show
-from bridge.text import counted
 
 
 class Run(NamedTuple):

@@ -5,12 +5,12 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from bridge.chips.profile import Profile
+from bridge.common.tables import Table, show
+from bridge.common.text import counted, printable
 from bridge.consoles.xlights.controllers import Block, Controller
 from bridge.consoles.xlights.ports import Run
 from bridge.consoles.xlights.settings import colour_keys, warn_of_inheritance
 from bridge.pixels.layout import arrange
-from bridge.tables import Table, show
-from bridge.text import counted, printable
 
 MAX_NAME = 60
 

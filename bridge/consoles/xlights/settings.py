@@ -1,9 +1,9 @@
 """A model's colour order, brightness and gamma as config keys, with nothing applied twice."""
 
 from bridge.chips.profile import Profile
+from bridge.common.tables import Table, show
 from bridge.consoles.xlights.controllers import Controller
 from bridge.consoles.xlights.models import Model
-from bridge.tables import Table, show
 
 _UNSWAPPED = ("RGB", "RGBW", "RGBWC", "W")
 

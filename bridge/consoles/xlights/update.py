@@ -4,18 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 
+from bridge.common.errors import UserError
+from bridge.common.files import parse_toml
+from bridge.common.tables import Report, Table, show
+from bridge.common.text import some_of
 from bridge.config.schema import MAPPING_KEYS
 from bridge.consoles.xlights.blocks import Block, cut_into_blocks
 from bridge.consoles.xlights.choices import MEMO, Choices, recall
 from bridge.consoles.xlights.config_text import FROM_SHOW, HEADING, NO_BUS, output_text, segment_text
 from bridge.consoles.xlights.convert import Strip
 from bridge.consoles.xlights.segments import run_name
-from bridge.errors import UserError
-from bridge.files import parse_toml
 from bridge.model import VIRTUAL
 from bridge.protocols import PROTOCOLS
-from bridge.tables import Report, Table, show
-from bridge.text import some_of
 
 _SHOWS_KEYS = (*MAPPING_KEYS, *PROTOCOLS, "fseq", "universe_size", "input_order", "input_bits")
 _OLD_HEADING = re.compile(

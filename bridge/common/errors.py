@@ -1,0 +1,15 @@
+"""Faults that the user can mend, as opposed to bugs."""
+
+from bridge.common.text import printable
+
+MAX_LISTED = 50
+
+
+class UserError(Exception):
+    """One line per problem, each with its cause and remedy. Shown without a traceback."""
+
+    def __init__(self, *problems: str) -> None:
+        self.problems = [printable(problem, 1000) for problem in problems[:MAX_LISTED]]
+        if len(problems) > MAX_LISTED:
+            self.problems.append(f"... and {len(problems) - MAX_LISTED} more problems")
+        super().__init__("\n".join(self.problems))

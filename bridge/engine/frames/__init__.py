@@ -1,0 +1,1 @@
+"""Where a sender's frames begin and end."""

@@ -1,0 +1,1 @@
+"""Which source's levels win in a universe."""

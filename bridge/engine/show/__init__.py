@@ -1,0 +1,1 @@
+"""What each segment of an output shows."""

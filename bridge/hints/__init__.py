@@ -1,0 +1,1 @@
+"""Says why an output is dark or wrong. It reads the engine, and changes nothing."""

@@ -1,0 +1,1 @@
+"""Power and brightness over everything that shows: by hand, by the schedule, and from a desk."""
