@@ -38,7 +38,7 @@ class Node:
         self.engine = Engine(self._first)
 
     def __enter__(self):
-        self.network = Network(self._first, self.engine, lambda _, frame: self.post(frame.channels))
+        self.network = Network(self._first, self.engine, self.show)
         self._apply(self._first)
         self.frames.clear()
         return self
@@ -46,8 +46,8 @@ class Node:
     def __exit__(self, *_):
         self.network.close()
 
-    def post(self, channels):
-        self.frames.append(bytes(channels[:-1]))  # a layout ends with a spare zero
+    def show(self, frames):
+        self.frames += [frame.channels[:-1] for frame in frames.values()]  # a layout ends with a spare zero
 
     def reload(self, *outputs, **network):
         self._apply(self._config(outputs, network))
