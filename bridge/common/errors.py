@@ -13,3 +13,7 @@ class UserError(Exception):
         if len(problems) > MAX_LISTED:
             self.problems.append(f"... and {len(problems) - MAX_LISTED} more problems")
         super().__init__("\n".join(self.problems))
+
+
+class ExhaustedError(UserError):
+    """The machine has no thread or memory left for a job. Only that job fails."""

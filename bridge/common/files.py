@@ -1,7 +1,12 @@
-"""The one place that reads and writes users' files, in whatever encoding their editor chose."""
+"""The one place that reads users' files, in whatever encoding their editor chose, and that stores them.
+
+A stored file is written as a hidden draft, and gets its name in `commit_draft`. Nothing else may rename or sync one.
+"""
 
 import codecs
 import contextlib
+import errno
+import glob
 import os
 import re
 import stat
@@ -181,53 +186,99 @@ def _explain(line: str, error: tomllib.TOMLDecodeError) -> str:
 def write_new(path: Path, content: str, mode: int = 0o666) -> None:
     """Never replaces a file, and leaves no half-written one behind."""
     try:
-        file = os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "w", encoding="utf-8")
+        write_durably(path, content.encode(), mode=mode, replace=False)
     except FileExistsError:
         raise UserError(f"{path}: exists already and was left as it is; choose another name") from None
     except OSError as error:
         raise UserError(f"{path}: cannot be created ({error.strerror}); choose another place") from None
-    try:
-        with file:
-            file.write(content)
-    except OSError as error:
-        path.unlink()
-        raise UserError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
 
 
 def replace_text(path: Path, content: str) -> Path:
-    """Returns the backup. A power cut leaves the old file or the new one, whole."""
-    path = path.resolve()  # a link stays a link
-    backup, draft = path.with_name(f"{path.name}.bak"), path.with_name(f".{path.name}.{os.getpid()}")
+    """Returns the backup."""
+    path = path.resolve()
+    backup = path.with_name(f"{path.name}.bak")
     try:
-        for target, data in ((backup, path.read_bytes()), (path, content.encode())):
-            write_synced(draft, data, path.stat())
-            draft.replace(target)
+        write_durably(backup, path.read_bytes(), like=path.stat())
+        write_durably(path, content.encode(), like=path.stat())
     except OSError as error:
-        with contextlib.suppress(OSError):
-            draft.unlink()
         remedy = "use sudo" if isinstance(error, PermissionError) else "is the disk full or read-only?"
         raise UserError(f"{path}: cannot be changed ({error.strerror}) and was left as it is; {remedy}") from None
     return backup
 
 
-def write_synced(path: Path, content: bytes, like: os.stat_result | None) -> None:
-    """A fresh file, on the disk when this returns, with the owner and mode of `like`."""
-    path.unlink(missing_ok=True)
-    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+def write_durably(
+    path: Path, data: bytes, *, mode: int = 0o666, like: os.stat_result | None = None, replace: bool = True
+) -> None:
+    """When this returns, the file is on the disk. After an OSError or a power cut it is as it was, or new and whole.
+
+    It takes the owner and mode of `like`, or else of the file that it replaces. A link stays a link.
+    """
+    if not replace:
+        _refuse_to_replace(path)
+    path = Path(os.path.realpath(path))
+    with contextlib.suppress(FileNotFoundError):
+        like = like or path.stat()
+    prefix = f".{path.name[:50]}.draft-"
+    _remove_abandoned_drafts(path.parent, prefix)
+    draft = path.parent / f"{prefix}{os.getpid()}"
+    try:
+        write_draft(draft, data, like, mode)
+        commit_draft(draft, path, replace=replace)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_draft(draft: Path, data: bytes, like: os.stat_result | None, mode: int = 0o600) -> None:
+    """The slow half of write_durably, for a caller that has something to do between the halves."""
+    draft.unlink(missing_ok=True)
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if like else mode), "wb") as file:
         if like:
             with contextlib.suppress(OSError):  # it takes root, and FAT has neither owners nor modes
                 os.fchown(file.fileno(), like.st_uid, like.st_gid)
             with contextlib.suppress(OSError):
                 os.fchmod(file.fileno(), stat.S_IMODE(like.st_mode))
-        file.write(content)
+        file.write(data)
         file.flush()
         os.fsync(file.fileno())
 
 
-def sync_folder(folder: Path) -> None:
-    """Makes its renames and deletions outlast a power cut."""
-    descriptor = os.open(folder, os.O_RDONLY)
+def commit_draft(draft: Path, path: Path, *, replace: bool = True) -> None:
+    """Gives a finished file its name, for good. After an OSError the draft and `path` are as they were."""
+    _sync(draft)
+    if not replace:
+        _refuse_to_replace(path)
+    draft.replace(path)
+    with contextlib.suppress(OSError):  # the file is in place, and some file systems cannot sync a folder
+        _sync(path.parent)
+
+
+def remove_durably(path: Path) -> None:
+    path.unlink()
+    with contextlib.suppress(OSError):
+        _sync(path.parent)
+
+
+def _refuse_to_replace(path: Path) -> None:
+    if os.path.lexists(path):
+        raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), str(path))
+
+
+def _remove_abandoned_drafts(folder: Path, prefix: str) -> None:
+    """Those that a kill or a power cut left behind."""
+    with contextlib.suppress(OSError):
+        for draft in folder.glob(f"{glob.escape(prefix)}[0-9]*"):
+            writer = draft.name.removeprefix(prefix)
+            if writer.isdecimal() and not Path("/proc", writer).exists():
+                draft.unlink()
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+sync_folder = _sync

@@ -10,7 +10,7 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from bridge.common.files import MAX_TOML_BYTES, sync_folder, write_synced
+from bridge.common.files import MAX_TOML_BYTES, sync_folder, write_draft
 
 MAX_VERSIONS = 10
 UNDONE = "undone"  # the name of the version that the latest undo took back
@@ -60,10 +60,10 @@ class Store:
     def stage(self, old: bytes, new: bytes) -> None:
         self._folder.mkdir(mode=0o700, exist_ok=True)
         model = self._file.stat() if self._file.exists() else None
-        write_synced(self._staged_version, old, model)
+        write_draft(self._staged_version, old, model)
         if model:
             os.utime(self._staged_version, (model.st_mtime, model.st_mtime))
-        write_synced(self._staged_file, new, model)
+        write_draft(self._staged_file, new, model)
 
     def commit(self, old: bytes, back_to: int | None = None) -> None:
         """An undo names the version that it goes `back_to`, which then leaves the list."""

@@ -10,8 +10,9 @@ from http import HTTPStatus
 
 from aiohttp import StreamReader, web
 
-from bridge.common.errors import UserError
+from bridge.common.errors import ExhaustedError, UserError
 from bridge.common.ratelimit import Bucket
+from bridge.common.threads import NO_MEMORY
 from bridge.model import Config, Http
 from bridge.web.access import Guard
 from bridge.web.connections import Listener, lift_limits
@@ -100,6 +101,10 @@ class HttpServer:
             response = await handler(request)
         except RefusedError as refusal:
             response = _error(refusal.status, refusal.text, **refusal.details)
+        except ExhaustedError as error:
+            response = _error(HTTPStatus.SERVICE_UNAVAILABLE, str(error), problems=error.problems)
+        except MemoryError:
+            response = _error(HTTPStatus.SERVICE_UNAVAILABLE, NO_MEMORY)
         except UserError as error:
             response = _error(HTTPStatus.BAD_REQUEST, "\n".join(error.problems), problems=error.problems)
         except web.HTTPNotFound:
