@@ -8,6 +8,7 @@ import signal
 import sys
 
 from bridge import __version__
+from bridge.cli.options import advise_flag, fill_in_config
 from bridge.common.errors import UserError
 from bridge.common.text import nearest, printable
 
@@ -28,7 +29,7 @@ _COMMANDS = {
     "doctor": "check that this machine can run a config",
     "probe": "ask a chain of LEDs for its length (unproven on hardware)",
     "import": "make a config from an xLights show",
-    "export": "make a QLC+ workspace from a config",
+    "export": "write files for QLC+, for systemd, or for Prometheus and Grafana",
 }
 _OTHER_NAMES = {
     "start": "run",
@@ -47,27 +48,7 @@ def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    parser = argparse.ArgumentParser(prog="pixelbridge", description="Art-Net, sACN and DDP to LEDs over SPI.")
-    parser.add_argument("--version", action="version", version=f"pixelbridge {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
-        # Only the chosen command is imported, which keeps the start quick on a small board.
-        if argv[:1] == [name]:
-            module = importlib.import_module(f"bridge.cli.{'import_' if name == 'import' else name}")
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
-    typed = argv[0] if argv and argv[0] not in _COMMANDS and not argv[0].startswith("-") else ""
-    if guess := typed and (_OTHER_NAMES.get(typed) or nearest(typed, _COMMANDS)):
-        parser.error(f"there is no command {typed[:60]!r}; did you mean {guess}?")
-    args, unknown = parser.parse_known_args(argv or ["--help"])
-    if unknown:
-        from bridge.cli.options import advise_flag
-
-        chosen = commands.choices.get(argv[0], parser)
-        chosen.error(
-            printable(f"unrecognized arguments: {' '.join(unknown)}{advise_flag(unknown, chosen.format_usage())}")
-        )
+    args = _parse(argv)
     try:
         status: int = args.run(args)
         sys.stdout.flush()
@@ -86,6 +67,31 @@ def main(argv: list[str] | None = None) -> int:
         print("error: out of memory; drive fewer LEDs from this board, or raise its memory limit", file=sys.stderr)
         return 1
     return status
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="pixelbridge", description="Art-Net, sACN and DDP to LEDs.")
+    parser.add_argument("--version", action="version", version=f"pixelbridge {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        # Only the chosen command is imported, which keeps the start quick on a small board.
+        if argv[:1] == [name]:
+            module = importlib.import_module(f"bridge.cli.{'import_' if name == 'import' else name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run, parser=command)
+            if hasattr(module, "reorder"):
+                argv = [name, *module.reorder(argv[1:])]
+    typed = argv[0] if argv and argv[0] not in _COMMANDS and not argv[0].startswith("-") else ""
+    if guess := typed and (_OTHER_NAMES.get(typed) or nearest(typed, _COMMANDS)):
+        parser.error(f"there is no command {typed[:60]!r}; did you mean {guess}?")
+    args, unknown = parser.parse_known_args(argv or ["--help"])
+    chosen = getattr(args, "parser", parser)
+    if unknown:
+        advice = advise_flag(unknown, chosen.format_usage())
+        chosen.error(printable(f"unrecognized arguments: {' '.join(unknown)}{advice}"))
+    fill_in_config(args, chosen)
+    return args
 
 
 def _is_out_of_memory(error: BaseException) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bridge.cli.options import INSTALLED_CONFIG, installed_config
+from bridge.cli.options import add_config_argument, default_config
 from bridge.common.errors import UserError
 from bridge.common.files import SlipsError, read_toml
 from bridge.common.tables import Report
@@ -58,14 +58,14 @@ class Client:
         raise UserError(*map(str, refusal.get("problems") or [refusal.get("error", f"HTTP status {response.status}")]))
 
 
-def add_service_argument(parser: argparse.ArgumentParser) -> None:
-    text = f"the config that the service runs; default: {INSTALLED_CONFIG}"
-    parser.add_argument("-c", "--config", type=Path, help=text)
+def add_service_argument(parser: argparse.ArgumentParser, *, positional: bool = False) -> None:
+    """The config that the service runs. Without one, the service is sought on its usual port."""
+    add_config_argument(parser, positional=positional, needed=False)
 
 
 def find_service(config: Path | None) -> Client:
     """Reads only [http], so that a fault elsewhere in the file does not hide the service."""
-    path, table = config or installed_config(), {}
+    path, table = config or default_config(), {}
     without_token = "name the config that holds it with --config"
     try:
         table = read_toml(path).table if path else {}

@@ -1,37 +1,69 @@
 """Argument handling that several commands share."""
 
 import argparse
+import os
 import re
 import socket
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from bridge.common.errors import UserError
-from bridge.common.text import either, letters, nearest
+from bridge.common.text import either, letters, nearest, printable
 
 Number = TypeVar("Number", int, float)
 
 INSTALLED_CONFIG = Path("/etc/pixelbridge/bridge.toml")
+LOCAL_CONFIG = Path("bridge.toml")
 
 
-def installed_config() -> Path | None:
+def default_config() -> Path | None:
+    """The installed config, or else the one in this folder, or else none."""
     try:
         INSTALLED_CONFIG.lstat()
     except PermissionError:
         pass  # its folder is there, and closed to this user
     except OSError:
-        return None
+        return LOCAL_CONFIG if os.path.lexists(LOCAL_CONFIG) else None
     return INSTALLED_CONFIG
 
 
-def add_config_argument(parser: argparse.ArgumentParser) -> None:
-    """Adds CONFIG, which may be left out where a config is installed."""
-    installed = installed_config()
-    text = f"default: {INSTALLED_CONFIG}, where that exists"
-    parser.add_argument(
-        "config", type=Path, metavar="CONFIG", nargs="?" if installed else None, default=installed, help=text
-    )
+installed_config = default_config
+
+
+class _NameConfig(argparse.Action):
+    """The argument and the flag fill one field, and must not disagree."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: argparse.Namespace, path: Any, flag: str | None = None
+    ) -> None:
+        if path and args.config and path != args.config:
+            parser.error(printable(f"two configs are named, {args.config} and {path}; name one", 1000))
+        args.config = path or args.config
+
+
+def add_config_argument(
+    parser: argparse.ArgumentParser, *, positional: bool = True, needed: bool = True, text: str = ""
+) -> None:
+    """Adds -c and --config, and CONFIG unless the command's argument is something else.
+
+    They give `args.config`. If none is named, that is the default config where one is `needed`, and else None.
+    """
+    text = text or f"default: {INSTALLED_CONFIG}, or else ./{LOCAL_CONFIG}"
+    if positional:
+        parser.add_argument("config", nargs="?", type=Path, action=_NameConfig, metavar="CONFIG", help=text)
+    parser.add_argument("-c", "--config", type=Path, action=_NameConfig, help="the same" if positional else text)
+    parser.set_defaults(needs_config=needed)
+
+
+def fill_in_config(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    if getattr(args, "needs_config", False) and not args.config:
+        args.config = default_config()
+        if not args.config:
+            parser.error(
+                f"there is no {INSTALLED_CONFIG} and no ./{LOCAL_CONFIG}; "
+                "name the config, or write one with `pixelbridge init`"
+            )
 
 
 def between(low: Number, high: Number) -> Callable[[str], Number]:
@@ -74,8 +106,6 @@ def advise_flag(unknown: list[str], usage: str) -> str:
         if (flag := name.replace("_", "-")) in flags:
             flags = dict.fromkeys(key.aliases.replace("_", "-").split(), flag) | flags
     typed = next((word.lstrip("-").partition("=")[0] for word in unknown if word.startswith("--")), "")
-    if typed == "config" and "CONFIG" in usage:
-        return "; give the config's path without --config"
     guess = nearest(typed, flags)
     return f"; did you mean --{flags[guess]}?" if guess else ""
 

@@ -83,7 +83,8 @@ def test_demo_redraws_in_a_terminal_and_gives_the_cursor_back():
         ("start", "did you mean run?"),
         ("send --leds 3", "did you mean --pixels?"),
         ("init --type ws2812b --pixels 3", "did you mean --chip?"),
-        ("check --config a.toml", "without --config"),
+        ("check a.toml --config b.toml", "two configs"),
+        ("check", "pixelbridge init"),
     ],
 )
 def test_a_wrong_command_or_flag_leads_to_the_right_one(cli, arguments, words):

@@ -4,7 +4,7 @@ import argparse
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from bridge.cli.options import protocol_among
+from bridge.cli.options import add_config_argument, protocol_among
 from bridge.common.tables import Report
 from bridge.config.load import load_config
 from bridge.consoles.deliver import deliver
@@ -14,8 +14,7 @@ from bridge.model import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("format", choices=["qlcplus"], help="the program that the file is for")
-    parser.add_argument("config", type=Path, metavar="CONFIG")
+    add_config_argument(parser)
     parser.add_argument("--host", required=True, type=_address, metavar="ADDRESS", help="the bridge's IPv4 address")
     parser.add_argument("--console", type=_address, metavar="ADDRESS", help="that of the computer that runs QLC+")
     parser.add_argument(
