@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Literal
 
 from bridge.boards import Board, Bus
+from bridge.chips.lanes import LaneMode as LaneMode
 from bridge.chips.profile import Profile
 from bridge.chips.timing import Timing
+from bridge.common.hint import Hint
 from bridge.protocols import Protocol
 
 VIRTUAL = "virtual"
@@ -45,6 +47,7 @@ class Segment:
     gamma: float
     white_balance: Mapping[str, float]
     white: Literal["extract", "add", "none"]
+    width: int = 0  # of a matrix's rows, if zigzag does not tell; it changes no mapping
 
     @property
     def leds(self) -> int:
@@ -108,6 +111,12 @@ class Output:
     bus: Bus | None = None  # None for a virtual strip, and for a device whose name tells no bus
     wait_seconds: float = 0  # for one frame of each other strip on a shared bus
     wanted_bytes: int = 0  # the transfer that a better bit pattern would take, if spidev's bufsiz rules that out
+    lane: int | None = None  # the GPIO of a DPI pin
+    lane_mode: LaneMode | None = None  # the same for all lanes
+
+    @property
+    def on_spi(self) -> bool:
+        return self.device != VIRTUAL and self.lane is None
 
     @property
     def leds(self) -> int:
@@ -123,6 +132,8 @@ class Output:
 
     @property
     def frame_seconds(self) -> float:
+        if self.lane_mode:
+            return self.lane_mode.refresh_seconds
         return self.timing.seconds(self.frame_bytes) + self.latch_seconds
 
     @property
@@ -144,6 +155,7 @@ class Network:
     allow: tuple[IPv4Network, ...] | None
     sync_universe: int | None
     share_ports: bool
+    sync: bool = True
 
 
 @dataclass(frozen=True)
@@ -162,6 +174,14 @@ class Playback:
 
 
 @dataclass(frozen=True)
+class Control:
+    """A desk's two channels. Each address is the dimmer's, and the next channel picks a look."""
+
+    addresses: Mapping[Protocol, Address]
+    looks: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Config:
     path: Path
     name: str
@@ -170,8 +190,20 @@ class Config:
     http: Http
     playback: Playback
     outputs: tuple[Output, ...]
-    warnings: tuple[str, ...]
+    notices: tuple[Hint, ...] = ()
+    place: tuple[float, float] | None = None  # latitude and longitude
+    dpi_connector: str | None = None
+    control: Control | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(notice.text for notice in self.notices)
+
+    @property
+    def lanes(self) -> LaneMode | None:
+        return next((output.lane_mode for output in self.outputs if output.lane_mode), None)
 
     @property
     def protocols(self) -> set[Protocol]:
-        return {protocol for output in self.outputs for protocol in output.protocols}
+        of_pixels = {protocol for output in self.outputs for protocol in output.protocols}
+        return of_pixels | set(self.control.addresses if self.control else ())

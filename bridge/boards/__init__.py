@@ -1,6 +1,6 @@
-"""What each board's SPI controllers do. The facts are in profiles/boards/, and docs/boards.md gives the format."""
+"""What each board's SPI buses and DPI pins do. The facts are in profiles/boards/."""
 
-from bridge.boards.board import Board, Bus
+from bridge.boards.board import LANE_GPIOS, Board, Bus, lane_device
 from bridge.boards.catalogue import BOARDS, is_board_file, load_board
 from bridge.boards.kernel import (
     DEFAULT_BUFSIZ,
@@ -15,12 +15,14 @@ from bridge.boards.kernel import (
 __all__ = [
     "BOARDS",
     "DEFAULT_BUFSIZ",
+    "LANE_GPIOS",
     "Board",
     "Bus",
     "bufsiz_for",
     "bufsiz_remedy",
     "detect_board",
     "is_board_file",
+    "lane_device",
     "load_board",
     "read_bufsiz",
     "spi_bus",

@@ -1,9 +1,15 @@
-"""A board and its SPI buses."""
+"""A board, its SPI buses and its lanes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from bridge.chips.timing import Gap, SpiClock
+
+LANE_GPIOS = range(4, 28)
+
+
+def lane_device(gpio: int) -> str:
+    return f"dpi:{gpio}"
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,17 @@ class Bus:
 
 
 @dataclass(frozen=True)
+class Dpi:
+    """A Raspberry Pi's display interface, whose 24 data pins can each drive a strip."""
+
+    clocks_hz: tuple[float, ...]  # those that it makes without jitter
+    max_size: int  # of a picture's width, and of its height
+    pins: Mapping[int, Pin]  # by GPIO
+    not_on: tuple[str, ...] = ()
+    source: str = ""
+
+
+@dataclass(frozen=True)
 class Running:
     """What the running kernel shows. It overrules the board's file."""
 
@@ -85,7 +102,15 @@ class Board:
     enable_where: str = ""
     enable_lines: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
+    dpi: Dpi | None = None
     running: Running = field(default_factory=Running)
+
+    @property
+    def lanes(self) -> Mapping[int, Pin]:
+        """The DPI pins that this model has, by GPIO."""
+        if not self.dpi or any(words in self.running.model for words in self.dpi.not_on):
+            return {}
+        return self.dpi.pins
 
     @property
     def buses(self) -> tuple[Bus, ...]:

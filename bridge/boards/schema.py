@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
-from bridge.boards.board import Board, Bus, Pin
+from bridge.boards.board import LANE_GPIOS, Board, Bus, Dpi, Pin
 from bridge.chips.timing import Divider, Gap, SpiClock
 from bridge.common.tables import Report, Table, read_table, show
 
@@ -19,6 +19,7 @@ BusNumber = Annotated[int, Meta(ge=0, le=999)]
 Parent = Annotated[int, Meta(ge=1_000_000, le=2_000_000_000)]
 GapTable = Annotated[Table, Meta(description="a table, such as { clocks = 1, every_bytes = 1 }")]
 
+_PLL_CLOCKS_HZ = range(1_000_000, 8_000_001, 100_000)  # those worth trying for LEDs
 # `doctor --fix-boot` writes these lines as root.
 _BOOT_LINE = re.compile(r"dt(overlay|param)=[\w.,=-]+", re.ASCII)
 
@@ -40,6 +41,7 @@ class _BoardTable(Struct):
     bus: Table = field(default_factory=dict)
     header: Table = field(default_factory=dict)
     claims: Table = field(default_factory=dict)
+    dpi: Table | None = None
 
 
 class _EnableTable(Struct):
@@ -87,6 +89,16 @@ class _BusTable(_SendingTable):
     note: Prose = ""
 
 
+class _DpiTable(Struct):
+    source: Prose = ""
+    crystal_hz: Parent | None = None  # without one, a PLL makes any clock
+    dividers: Annotated[list[Annotated[int, Meta(ge=1, le=255)]], Meta(min_length=1, max_length=32)] = field(
+        default_factory=list
+    )
+    max_size: Annotated[int, Meta(ge=256, le=8192)] = 2048
+    not_on: Words = field(default_factory=list)
+
+
 class _GapTable(Struct):
     clocks: Annotated[int, Meta(ge=0, le=64)] = 0
     every_bytes: Annotated[int, Meta(ge=1, le=256)] = 1
@@ -122,6 +134,7 @@ def read_board_table(name: str, table: Table, report: Report) -> Board:
         enable_where=enable.where,
         enable_lines=tuple(enable.lines),
         sources=tuple(source for source in (clock.source, controller.source) if source),
+        dpi=_dpi(keys.dpi, header, report.at("[dpi]")),
     )
     if board.listed and not board.buses:
         report.error("every bus has only_on; leave it out of one")
@@ -171,6 +184,17 @@ def _check_bus(bus: Bus, report: Report) -> None:
         report.error("overlays and selects differ in length; give the line for one chip select, for two, and so on")
     if bus.switch and not bus.overlays:
         report.error("switch needs overlays and selects beside it; add them")
+
+
+def _dpi(table: Table | None, header: Mapping[str, int], report: Report) -> Dpi | None:
+    if table is None:
+        return None
+    keys = read_table(_DpiTable(), table, report, required=("max_size",))
+    if ("crystal_hz" in table) != ("dividers" in table):
+        report.error("crystal_hz and dividers go together; give both, or neither if a PLL makes the clock")
+    clocks = [keys.crystal_hz / divider for divider in keys.dividers] if keys.crystal_hz else _PLL_CLOCKS_HZ
+    pins = {gpio: Pin(f"GPIO{gpio}", header.get(f"GPIO{gpio}")) for gpio in LANE_GPIOS}
+    return Dpi(tuple(clocks), keys.max_size, pins, tuple(keys.not_on), keys.source)
 
 
 def _gap(table: Table | None, report: Report) -> Gap | None:

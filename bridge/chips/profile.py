@@ -6,6 +6,8 @@ from typing import Annotated, Literal, NamedTuple
 from msgspec import Meta, Struct
 
 COLOURS = "RGBWC"
+# Datasheets ask for more than the reset time, and the LED measures it with an RC oscillator.
+RESET_MARGIN = 1.1
 
 Milliamps = Annotated[float, Meta(ge=0, le=5000)]
 Microseconds = Annotated[float, Meta(ge=1, le=100_000)]
@@ -148,6 +150,9 @@ class Profile:
     def has_gain_per_colour(self) -> bool:
         slots = [field.slot for field in self.header + self.pixel + self.trailer if field.kind == "gain"]
         return bool(slots) and None not in slots
+
+    def frame_bits(self, leds: int) -> int:
+        return width_of(self.header + self.trailer) + leds * width_of(self.pixel)
 
     def colour_ma(self, gain: int) -> float:
         return self.gain.ma[gain] if self.gain else self.current.colour_ma

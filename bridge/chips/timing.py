@@ -70,7 +70,7 @@ class SpiClock:
 
 
 class Symbols(NamedTuple):
-    """Each LED bit is `length` SPI bits, of which the first few are high."""
+    """Each LED bit is `length` clocks, of which the first few are high."""
 
     length: int
     zero_high: int
@@ -153,7 +153,7 @@ def solve(profile: Profile, clock: SpiClock, speed_hz: int | None = None, gap: G
         cause, remedy = f"speed_hz = {speed_hz} breaks", "Remove speed_hz to have a clock chosen"
     else:
         cause = "no SPI clock of this board meets"
-        remedy = "Use another board, or a profile of your own with wider windows (docs/profiles.md)"
+        remedy = "Use another board, or a profile of your own with wider windows"
     where = " on a bus that has no DMA and idles between bytes" if gap else ""
     raise UserError(f"{cause} the timing of {profile.name}{where}. Nearest miss: {timing.misses}. {remedy}")
 
@@ -228,8 +228,13 @@ def _requests(wire: SingleWire, symbols: Symbols, clock: SpiClock, gap: Gap | No
 
 def _timing(wire: SingleWire, symbols: Symbols, request_hz: int, clock: SpiClock, gap: Gap | None) -> Timing:
     actual = clock.actual_hz(request_hz)
-    pulses = tuple(
-        Pulse(name, least * 1e9 / actual[-1], most * 1e9 / actual[0], window)
+    return Timing(request_hz, actual, symbols, pulses_of(wire, symbols, actual, gap), gap)
+
+
+def pulses_of(
+    wire: SingleWire, symbols: Symbols, actual_hz: tuple[float, ...], gap: Gap | None = None
+) -> tuple[Pulse, ...]:
+    return tuple(
+        Pulse(name, least * 1e9 / actual_hz[-1], most * 1e9 / actual_hz[0], window)
         for name, least, most, window in _spans(wire, symbols, gap)
     )
-    return Timing(request_hz, actual, symbols, pulses, gap)

@@ -36,6 +36,7 @@ class Key(NamedTuple):
     table: Kind | None = None  # the keys of its table, or of each table in its list
     aliases: str = ""  # what other programs call it; these are not accepted, but lead to it
     example: str = ""  # of a table that is written on one line
+    required: bool = False
 
 
 class _Home(NamedTuple):
@@ -49,7 +50,9 @@ class _Home(NamedTuple):
 @functools.cache
 def described_keys(kind: Kind) -> dict[str, Key]:
     return {
-        each.name: next((note for note in getattr(each.type, "__metadata__", ()) if isinstance(note, Key)), Key(""))
+        each.encode_name: next(
+            (note for note in getattr(each.type, "__metadata__", ()) if isinstance(note, Key)), Key("")
+        )
         for each in msgspec.structs.fields(kind)
     }
 
@@ -68,7 +71,7 @@ def advise_key(typed: str, value: object, kind: Kind, top: Kind | None, path: tu
         keys = described_keys(kind)
         common = [name for name, key in keys.items() if key.common]
         if common and len(keys) > _MAX_KEYS_LISTED:
-            return f"remove it, or look in docs/configuration.md; the usual keys here are {', '.join(common)}"
+            return f"remove it; the usual keys here are {', '.join(common)}"
         return f"the keys here are {', '.join(keys)}"
     rank = max(guess[:2] for guess in guesses)
     best = [guess[2:] for guess in guesses if guess[:2] == rank]
@@ -89,7 +92,7 @@ def _homes(top: Kind) -> list[_Home]:
     def below(home: _Home) -> Iterator[_Home]:
         yield home
         for field in msgspec.structs.fields(home.kind):
-            key, path = described_keys(home.kind)[field.name], (*home.path, field.name)
+            key, path = described_keys(home.kind)[field.encode_name], (*home.path, field.encode_name)
             if key.table:
                 header = f"[[{'.'.join(path)}]]" if field.default_factory is list else f"[{'.'.join(path)}]"
                 title = f"inside {field.name} = {key.example}" if key.example else f"directly under {header}"

@@ -11,6 +11,8 @@ from msgspec import inspect
 
 from bridge.common.advice import Kind, advise_key, advise_value, described_keys
 from bridge.common.errors import MAX_LISTED, UserError
+from bridge.common.hint import Hint
+from bridge.common.text import printable
 
 Table = dict[str, Any]
 S = TypeVar("S", bound=msgspec.Struct)
@@ -35,6 +37,7 @@ class Report:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
+    topics: dict[str, str] = field(default_factory=dict)  # of the warnings that have one
     path: KeyPath = ()
     top: Kind | None = None  # the keys of the whole file, which tell where a misplaced one belongs
 
@@ -47,9 +50,15 @@ class Report:
         self.problems.append(f"{self.place}: {message}")
         self.remarks.append(Remark(True, self.path + keys, message))
 
-    def warn(self, message: str, *keys: str | int) -> None:
+    def warn(self, message: str, *keys: str | int, topic: str = "") -> None:
         self.warnings.append(f"{self.place}: {message}")
+        self.topics[self.warnings[-1]] = topic
         self.remarks.append(Remark(False, self.path + keys, message))
+
+    def hints(self) -> tuple[Hint, ...]:
+        """Each warning once."""
+        texts = {printable(text, 1000): self.topics.get(text) or "config" for text in self.warnings}
+        return tuple(Hint((topic, text), text) for text, topic in texts.items())
 
     def raise_problems(self) -> None:
         if self.problems:
@@ -61,6 +70,7 @@ def read_table(defaults: S, table: Table, report: Report, required: tuple[str, .
     kind, names = type(defaults), tuple(step for step in report.path if isinstance(step, str))
     types = _field_types(kind)
     valid = {}
+    fields = _field_names(kind)
     for key, value in table.items():
         if key not in types:
             # Looking for near names is slow, and only the first faults are listed.
@@ -73,7 +83,7 @@ def read_table(defaults: S, table: Table, report: Report, required: tuple[str, .
         if isinstance(value, str):
             value = value.strip().lower() if isinstance(info, inspect.LiteralType) else value.strip()
         try:
-            valid[key] = msgspec.convert(value, annotation)
+            valid[fields[key]] = msgspec.convert(value, annotation)
         except (msgspec.ValidationError, OverflowError):
             if fault := _wrong_shape(".".join((*names, key)), value, info):
                 report.error(fault, key)
@@ -82,10 +92,14 @@ def read_table(defaults: S, table: Table, report: Report, required: tuple[str, .
                     advise_value(key, value, annotation, described_keys(kind)[key]) or f"use {_expected(info, key)}"
                 )
                 report.error(f"{key} = {show(value)} is not valid; {advice}")
-    for key in required:
+    for key in required_keys(kind) + required:
         if key not in table:
             report.error(f"{key} is missing; add it, as {_expected(types[key][1], key)}")
     return msgspec.structs.replace(defaults, **valid)
+
+
+def required_keys(kind: Kind) -> tuple[str, ...]:
+    return tuple(name for name, key in described_keys(kind).items() if key.required)
 
 
 def _wrong_shape(header: str, value: object, info: inspect.Type) -> str | None:
@@ -117,7 +131,13 @@ def show(value: object) -> str:
 
 @functools.cache
 def _field_types(kind: type[msgspec.Struct]) -> dict[str, tuple[Any, inspect.Type]]:
-    return {f.name: (f.type, inspect.type_info(f.type)) for f in msgspec.structs.fields(kind)}
+    return {f.encode_name: (f.type, inspect.type_info(f.type)) for f in msgspec.structs.fields(kind)}
+
+
+@functools.cache
+def _field_names(kind: type[msgspec.Struct]) -> dict[str, str]:
+    """By key. They differ where a key, such as `from`, is a word of Python's."""
+    return {f.encode_name: f.name for f in msgspec.structs.fields(kind)}
 
 
 def _expected(info: inspect.Type, key: str) -> str:

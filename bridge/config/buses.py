@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from bridge.chips.profile import SingleWire
 from bridge.common.errors import UserError
 from bridge.common.tables import Report, show
 from bridge.config.schema import FileKeys
-from bridge.model import VIRTUAL, Output
+from bridge.model import Output
 from bridge.pixels.quantise import MIN_DITHER_FPS
 
 MIN_SMOOTH_FPS = 10
@@ -45,19 +46,19 @@ def fit_buses(outputs: list[Output], places: list[Report], board: Board, report:
     """
     groups: dict[int | str, list[Output]] = {}
     for output in outputs:
-        if output.device != VIRTUAL:
+        if output.on_spi:
             groups.setdefault(_bus_key(output), []).append(output)
     _check_dma_channels(groups, board, report)
     fitted = []
     for index, (output, place) in enumerate(zip(outputs, places, strict=True)):
-        if output.device != VIRTUAL:
+        if output.on_spi:
             others = [other for other in groups[_bus_key(output)] if other is not output]
             _check_sharing(output, groups[_bus_key(output)], replace(place, place=report.place))
             _check_bus(output, outputs[:index], board, place)
             _check_dma(output, board, place)
             _check_gate(output, place)
             output = replace(output, wait_seconds=sum(other.frame_seconds for other in others))
-        _check_rate(output, place)
+        _check_rate(output, outputs, place)
         fitted.append(replace(output, dither=output.dither and _can_dither(output, place)))
     return fitted
 
@@ -65,6 +66,11 @@ def fit_buses(outputs: list[Output], places: list[Report], board: Board, report:
 def selects_needed(output: Output) -> int:
     """How many chip selects its bus must be switched on with."""
     return (spi_select(os.path.realpath(output.device)) or 0) + 1
+
+
+def longest_lane(outputs: Iterable[Output]) -> Output:
+    """The one that sets the rate of all."""
+    return max((each for each in outputs if each.lane), key=lambda each: each.profile.frame_bits(each.leds))
 
 
 def _bus_key(output: Output) -> int | str:
@@ -79,7 +85,7 @@ def _check_sharing(output: Output, group: list[Output], report: Report) -> None:
             fault = (
                 "are on one SPI bus, and LEDs ignore chip select, so both strips would show both; give one a device "
                 "on another bus, chain the strips as segments of one output, or gate each by its chip select and "
-                "set shared_bus = true on both (docs/boards.md)"
+                "set shared_bus = true on both"
             )
         elif selects_needed(other) == selects_needed(output):
             fault = "have the same chip select; to share a bus, give each its own, such as spidev0.0 and spidev0.1"
@@ -97,11 +103,15 @@ def _check_bus(output: Output, earlier: list[Output], board: Board, report: Repo
         return
     if board.lacks(bus.number):
         devices = ", ".join(each.device for each in board.usable_buses())
-        report.warn(f"{output.device}: a {board.title} has no SPI bus {bus.number}; it has {devices}", "device")
+        report.warn(
+            f"{output.device}: a {board.title} has no SPI bus {bus.number}; it has {devices}", "device", topic="device"
+        )
         return
     if bus.selects and selects > len(bus.selects):
         devices = " and ".join(f"spidev{bus.number}.{select}" for select in range(len(bus.selects)))
-        report.warn(f"{output.device}: a {board.title} has no such device; that bus has {devices}", "device")
+        report.warn(
+            f"{output.device}: a {board.title} has no such device; that bus has {devices}", "device", topic="device"
+        )
     for other in earlier:
         if not other.bus or other.bus.number == bus.number or board.lacks(other.bus.number):
             continue
@@ -110,6 +120,7 @@ def _check_bus(output: Output, earlier: list[Output], board: Board, report: Repo
                 f"{output.device} clashes with {other.device} of output {show(other.name)}: both need "
                 f"{', '.join(map(str, pins))}, so only one can be switched on; move one to another bus",
                 "device",
+                topic="pins",
             )
 
 
@@ -119,7 +130,7 @@ def _check_dma(output: Output, board: Board, report: Report) -> None:
         return
     better = [each.device for each in board.usable_buses() if each.dma]
     remedy = f"use {' or '.join(better)}, or a clocked chip" if better else "use a clocked chip, or another board"
-    report.warn(f"{output.device} has no DMA, so {interrupt_risk(output)}; {remedy}", "device")
+    report.warn(f"{output.device} has no DMA, so {interrupt_risk(output)}; {remedy}", "device", topic="dma")
     if output.timing.gap and (output.inverter != wire.inverted or output.parameters):
         what = "the long pulse of unverified_parameters" if output.parameters else "a line that MOSI must rest high for"
         report.warn(f"the gaps between bytes on {output.device} break {what}, if MOSI drops during them", "device")
@@ -158,15 +169,17 @@ def _check_gate(output: Output, report: Report) -> None:
         report.warn("shared_bus: this strip's clock rests high, so its gate needs a pull-up, not a pull-down")
 
 
-def _check_rate(output: Output, report: Report) -> None:
-    if output.max_fps >= MIN_SMOOTH_FPS:
+def _check_rate(output: Output, outputs: list[Output], report: Report) -> None:
+    if output.max_fps >= MIN_SMOOTH_FPS or (output.lane and output is not longest_lane(outputs)):
         return
+    among = "lanes" if output.lane else "SPI buses"
     sharing = " with the strips that share its bus" * bool(output.wait_seconds)
     faster = ", or raise speed_hz" * (not output.timing.symbols)
     report.warn(
         f"{output.leds:,} LEDs reach only {math.floor(output.max_fps * 10) / 10:g} frames/s{sharing}, so motion "
-        f"will stutter; divide the pixels among several SPI buses or boards{faster}",
+        f"will stutter; divide the pixels among several {among} or boards{faster}",
         "pixels",
+        topic="rate",
     )
 
 
@@ -175,9 +188,10 @@ def _can_dither(output: Output, report: Report) -> bool:
         report.warn(f"dither is off: {output.profile.name} has {output.profile.bits} bits and needs none")
         return False
     if output.max_fps < MIN_DITHER_FPS:
+        where = "on the longest lane" if output.lane else "per output, or a faster clock"
         report.warn(
             f"dither is off: this strip reaches {output.max_fps:.0f} frames/s, and dithering flickers below "
-            f"{MIN_DITHER_FPS}; use fewer pixels per output, or a faster clock"
+            f"{MIN_DITHER_FPS}; use fewer pixels {where}"
         )
         return False
     return True

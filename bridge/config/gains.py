@@ -33,7 +33,7 @@ def read_gains(
             f"{gain.advised_max} ({gain.ma[gain.advised_max]:g} mA)"
         )
         if allow_overcurrent:
-            report.warn(f"{excess}; the LEDs may overheat")
+            report.warn(f"{excess}; the LEDs may overheat", topic="current")
         else:
             report.error(f"{excess}; lower it, or accept the risk with allow_overcurrent = true")
     if not any(gain.ma[code] for code in gains):
@@ -77,7 +77,7 @@ def read_parameters(keys: OutputKeys, profile: Profile, order: str, report: Repo
     if not mode:
         report.error(f"{profile.name} has no parameter mode; remove the table")
         return None
-    wanted = read_table(ParameterKeys(mode.pwm_hz[0]), keys.unverified_parameters, report, ("pwm_hz",))
+    wanted = read_table(ParameterKeys(mode.pwm_hz[0]), keys.unverified_parameters, report)
     trims = tuple(_per_colour(wanted.trim, 0, order, "trim", report).values())
     if not all(type(code) is int and 0 <= code <= mode.max_trim for code in trims):
         report.error(f"trim = {show(wanted.trim)} is not valid; use whole numbers from 0 to {mode.max_trim}")
@@ -87,7 +87,7 @@ def read_parameters(keys: OutputKeys, profile: Profile, order: str, report: Repo
     if wanted.pwm_hz not in mode.pwm_hz:
         report.error(f"pwm_hz = {wanted.pwm_hz} is not offered; use one of {show(mode.pwm_hz)}")
         return None
-    report.warn("this mode rests on a study of a related chip, and is unproven on hardware")
+    report.warn("this mode rests on a study of a related chip, and is unproven on hardware", topic="current")
     return Parameters(mode.pwm_hz.index(wanted.pwm_hz), trims)
 
 

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 import socket
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +11,17 @@ from bridge.boards import BOARDS, Board, detect_board
 from bridge.common.errors import UserError
 from bridge.common.files import MAX_TOML_BYTES, SlipsError, parse_toml, read_text
 from bridge.common.tables import Report, Table, read_table, show
-from bridge.common.text import printable
 from bridge.config.buses import fit_buses, read_board
+from bridge.config.control import check_control, read_control
+from bridge.config.lanes import fit_lanes
+from bridge.config.names import read_name
 from bridge.config.outputs import read_output
-from bridge.config.patch import check_patch
+from bridge.config.overlaps import check_overlaps
 from bridge.config.schema import (
     MAX_GAMMAS,
     MAX_TOTAL_LEDS,
     MAX_UNIVERSES,
+    DpiKeys,
     FileKeys,
     HttpKeys,
     NetworkKeys,
@@ -49,27 +53,65 @@ def build_config(table: Table, path: Path, detected: Board, warnings: list[str] 
 
 def read_config(table: Table, path: Path, detected: Board, report: Report) -> Config:
     report = replace(report, top=FileKeys)
-    keys = read_table(FileKeys(), table, report)
+    keys = read_table(FileKeys(), {"output": []} | table, report)  # a lack of outputs has a message of its own
     board = read_board(keys, path.parent, detected, report)
     network = _network(keys.network, report.at("[network]"))
     http = read_http(keys.http, report.at("[http]"))
     playback = _playback(keys.playback, path.parent, report.at("[playback]"))
+    name = read_name(keys.name, report) or socket.gethostname()
+    place = _place(keys, table, report)
+    connector = _connector(keys.dpi, report.at("[dpi]"))
+    control = read_control(keys.control, report.at("[control]"))
     if not table.get("output"):
         report.error("no outputs; add an [[output]] table, or start from `pixelbridge init`")
+    outputs = _outputs(keys.output, path.parent, board, report)
+    report.raise_problems()
+    check_overlaps(outputs, report)
+    if control:
+        check_control(control, outputs, report.at("[control]"))
+    return Config(
+        path=path,
+        name=name,
+        board=board,
+        network=network,
+        http=http,
+        playback=playback,
+        outputs=tuple(outputs),
+        notices=report.hints(),
+        place=place,
+        dpi_connector=connector,
+        control=control,
+    )
+
+
+def _outputs(tables: list[Table], folder: Path, board: Board, report: Report) -> list[Output]:
     outputs, places, fseq_end = [], [], 0
-    for number, own in enumerate(keys.output, 1):
+    for number, own in enumerate(tables, 1):
         place = report.at(f"output {show(own['name']) if 'name' in own else number}", "output", number - 1)
-        if output := read_output(own, path.parent, board, fseq_end, place):
+        if output := read_output(own, folder, board, fseq_end, place):
             outputs.append(output)
             places.append(place)
             fseq_end = max(segment.fseq_start + segment.channels for segment in output.segments)
     _check_names(outputs, report)
-    outputs = fit_buses(outputs, places, board, report)
+    outputs = fit_buses(fit_lanes(outputs, places, board), places, board, report)
     _check_limits(outputs, report)
-    report.raise_problems()
-    check_patch(outputs, report)
-    notes = tuple(printable(warning, 1000) for warning in dict.fromkeys(report.warnings))
-    return Config(path, keys.name or socket.gethostname(), board, network, http, playback, tuple(outputs), notes)
+    return outputs
+
+
+def _place(keys: FileKeys, table: Table, report: Report) -> tuple[float, float] | None:
+    for given, other in (("latitude", "longitude"), ("longitude", "latitude")):
+        if given in table and other not in table:
+            report.error(f"{other} is missing; add it beside {given}, in degrees")
+    if keys.latitude is None or keys.longitude is None:
+        return None
+    return keys.latitude, keys.longitude
+
+
+def _connector(table: Table, report: Report) -> str | None:
+    connector = read_table(DpiKeys(), table, report).connector
+    if connector and not re.fullmatch(r"[A-Za-z][\w-]*-\d+", connector, re.ASCII):
+        report.error(f'connector = {show(connector)} is not valid; use the kernel\'s name for it, like "DPI-1"')
+    return connector
 
 
 def _faults_of_single_keys(table: Table, path: Path) -> list[str]:
@@ -96,7 +138,7 @@ def _network(table: Table, report: Report) -> Network:
             allow.append(ipaddress.IPv4Network(entry.strip(), strict=False))
         except ValueError:
             report.error(f'allow: {show(entry)} is not valid; use "192.168.1.20" or "192.168.1.0/24"')
-    return Network(keys.interface, ports, tuple(allow) or None, keys.sync_universe, keys.share_ports)
+    return Network(keys.interface, ports, tuple(allow) or None, keys.sync_universe, keys.share_ports, keys.sync)
 
 
 def read_http(table: Table, report: Report) -> Http:

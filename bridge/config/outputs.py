@@ -4,7 +4,7 @@ import functools
 import os
 from pathlib import Path
 
-from bridge.boards import Board, spi_bus
+from bridge.boards import Board, lane_device, spi_bus
 from bridge.chips.catalogue import load_profile
 from bridge.chips.encoder import Encoder
 from bridge.chips.profile import Profile, SingleWire
@@ -13,9 +13,11 @@ from bridge.common.errors import UserError
 from bridge.common.tables import Report, Table, read_table, show
 from bridge.config.devices import likely_device
 from bridge.config.gains import check_gain_order, read_gains, read_parameters
+from bridge.config.lanes import lane_timing, read_lane
+from bridge.config.names import read_name
 from bridge.config.schema import MAX_LEDS, OutputKeys
 from bridge.config.segments import read_segments, wire_order
-from bridge.config.timing import choose_timing
+from bridge.config.timing import Choice, choose_timing
 from bridge.model import VIRTUAL, Output, Parameters
 from bridge.pixels.power import idle_ma
 
@@ -24,8 +26,9 @@ def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report:
     """None if too much is wrong to go on; the report says what."""
     # Only the chip can say what its gain codes mean.
     others = {key: value for key, value in table.items() if key != "gain"}
-    keys = read_table(OutputKeys(), others, report, required=("name", "device", "chip"))
-    device = _device(keys.device or VIRTUAL, folder, board, report)
+    keys = read_table(OutputKeys(), others, report)
+    lane = read_lane(keys.device or "", board, report)
+    device = _device(keys.device or VIRTUAL, folder, board, report) if lane is None else lane_device(lane)
     profile = _profile(keys.chip, folder, report) if keys.chip else None
     segments = read_segments(keys, table, profile, fseq_end, report)
     leds = sum(segment.leds for segment in segments)
@@ -41,19 +44,25 @@ def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report:
     if keys.fine_dimming and not profile.has_led_level:
         report.error(f"fine_dimming needs a level per LED, which {profile.name} lacks; remove it")
 
+    min_bytes = board.dma_from_bytes if lane is None else 0
+
     @functools.cache
     def sizes(timing: Timing) -> tuple[int, int]:
-        encoder = Encoder(profile, timing, min(leds, MAX_LEDS), gains, min_bytes=board.dma_from_bytes)
+        encoder = Encoder(profile, timing, min(leds, MAX_LEDS), gains, min_bytes=min_bytes)
         return transfer_sizes(encoder, parameters)
 
     number = spi_bus(os.path.realpath(device))
     bus = None if device == VIRTUAL else board.controller if number is None else board.bus(number)
-    choice = choose_timing(profile, board, bus, keys.speed_hz, lambda timing: sizes(timing)[1], report)
+    if lane is None:
+        choice = choose_timing(profile, board, bus, keys.speed_hz, lambda timing: sizes(timing)[1], report)
+    else:
+        timing = lane_timing(profile, board, keys.inverter, table, report)
+        choice = Choice(timing) if timing else None
     if not choice or leds > MAX_LEDS:
         return None
     frame_bytes, transfer_bytes = sizes(choice.timing)
     output = Output(
-        name=keys.name or "",
+        name=read_name(keys.name, report),
         device=device,
         profile=profile,
         timing=choice.timing,
@@ -63,9 +72,9 @@ def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report:
         inverter=keys.inverter,
         spi_mode=keys.spi_mode or 0,
         shared_bus=keys.shared_bus,
-        min_frame_bytes=board.dma_from_bytes,
+        min_frame_bytes=min_bytes,
         frame_bytes=frame_bytes,
-        transfer_bytes=transfer_bytes,
+        transfer_bytes=transfer_bytes if lane is None else 0,
         on_loss=keys.on_loss,
         loss_timeout=keys.loss_timeout,
         fade_seconds=keys.fade_seconds,
@@ -77,13 +86,14 @@ def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report:
         parameters=parameters,
         bus=None if number is None else bus,
         wanted_bytes=choice.wanted_bytes,
+        lane=lane,
     )
     if output.max_current_ma and output.max_current_ma <= idle_ma(output):
         report.error(
             f"max_current_ma = {output.max_current_ma:g} leaves nothing for light, because {leds} dark LEDs "
             f"draw {idle_ma(output):g} mA; raise it (the unit is milliamps)"
         )
-    if output.device != VIRTUAL:
+    if output.on_spi:
         _check_board(output, board, report)
         _check_mode(output, report)
     return output
@@ -114,7 +124,7 @@ def _device(typed: str, folder: Path, board: Board, report: Report) -> str:
     # A file in the config's folder may stand in for a device, but nothing else in /dev will do.
     stands_in = os.path.lexists(device) and (os.path.islink(device) or not device.startswith("/dev/"))  # noqa: PTH114
     if not stands_in and (advice := likely_device(typed, board)):
-        report.warn(f"device = {show(typed)} is not an SPI device; {advice}")
+        report.warn(f"device = {show(typed)} is not an SPI device; {advice}", topic="device")
     return device
 
 
@@ -133,7 +143,10 @@ def _check_board(output: Output, board: Board, report: Report) -> None:
             "pixels",
         )
     if isinstance(output.profile.wire, SingleWire) and not board.parent_verified:
-        report.warn(f"the SPI parent clock of {board.title} boards is assumed; set spi_parent_hz to the real one")
+        report.warn(
+            f"the SPI parent clock of {board.title} boards is assumed; set spi_parent_hz to the real one",
+            topic="parent-clock",
+        )
 
 
 def _check_mode(output: Output, report: Report) -> None:

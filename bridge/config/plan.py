@@ -7,7 +7,7 @@ from bridge import native
 from bridge.boards import DEFAULT_BUFSIZ, Bus, bufsiz_remedy
 from bridge.common.text import counted
 from bridge.config.buses import selects_needed
-from bridge.model import VIRTUAL, Config, Output, Segment
+from bridge.model import Config, Output, Segment
 from bridge.pixels.power import idle_ma, worst_case_ma
 from bridge.protocols import TITLES, Protocol
 
@@ -33,7 +33,7 @@ def output_facts(output: Output) -> list[tuple[str, str]]:
 
 def bufsiz_fault(output: Output, bufsiz: int | None) -> str | None:
     """No fault of the config, which may be meant for another machine, but the service refuses it."""
-    if output.transfer_bytes <= (bufsiz or DEFAULT_BUFSIZ) or output.device == VIRTUAL or output.profile.splittable:
+    if output.transfer_bytes <= (bufsiz or DEFAULT_BUFSIZ) or not output.on_spi or output.profile.splittable:
         return None
     limit = f"{bufsiz} here" if bufsiz else f"{DEFAULT_BUFSIZ} by default"
     return (

@@ -9,20 +9,11 @@ import msgspec
 from bridge.common.advice import described_keys
 from bridge.common.errors import MAX_LISTED, UserError
 from bridge.common.files import MAX_TOML_BYTES, decode_text
-from bridge.common.tables import KeyPath, Remark, Report
+from bridge.common.tables import KeyPath, Remark, Report, required_keys
 from bridge.common.text import printable
 from bridge.config.load import parse_config
-from bridge.config.schema import ArtnetKeys, FileKeys, FseqKeys, OutputKeys, ParameterKeys, SacnKeys
+from bridge.config.schema import FileKeys
 from bridge.model import Config
-
-_REQUIRED = {
-    FileKeys: ["output"],
-    OutputKeys: ["name", "device", "chip"],
-    SacnKeys: ["universe"],
-    ArtnetKeys: ["universe"],
-    FseqKeys: ["channel"],
-    ParameterKeys: ["pwm_hz"],
-}
 
 
 class Review(NamedTuple):
@@ -67,14 +58,14 @@ def json_schema() -> dict[str, Any]:
 def _table(kind: type[msgspec.Struct]) -> dict[str, Any]:
     properties = {}
     for field in msgspec.structs.fields(kind):
-        key, schema = described_keys(kind)[field.name], msgspec.json.schema(field.type)
+        key, schema = described_keys(kind)[field.encode_name], msgspec.json.schema(field.type)
         # TOML has no null: a key without a value is left out.
         choices = [choice for choice in schema.pop("anyOf", []) if choice != {"type": "null"}]
         schema |= choices[0] if len(choices) == 1 else {"anyOf": choices} if choices else {}
         if key.table:
             schema |= {"items": _table(key.table)} if schema["type"] == "array" else _table(key.table)
-        if field.default not in (None, msgspec.NODEFAULT) and field.name not in ("pixels", *_REQUIRED.get(kind, ())):
+        if field.default not in (None, msgspec.NODEFAULT) and not key.required and field.name != "pixels":
             schema["default"] = field.default
-        properties[field.name] = schema | {"description": key.description, "x-common": key.common}
-    required = _REQUIRED.get(kind, [])
+        properties[field.encode_name] = schema | {"description": key.description, "x-common": key.common}
+    required = list(required_keys(kind))
     return {"type": "object", "properties": properties, "required": required, "additionalProperties": False}

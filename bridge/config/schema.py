@@ -16,6 +16,7 @@ MAX_TOTAL_LEDS = 1_000_000
 MAX_UNIVERSES = 4096
 MAX_GAMMAS = 64
 MAX_IDLE_FILES = 256
+MAX_LOOKS = 25  # ten values of a channel each, after ten for none
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 PathText = Annotated[str, Meta(min_length=1, max_length=1000)]
@@ -37,7 +38,9 @@ Balance = Annotated[Table, Meta(description="a table, such as { r = 1.0, g = 0.9
 Codes = Annotated[Code | Table, Meta(description="a whole number from 0, or a table { r = 8, g = 8, b = 8 }")]
 
 
-Universe = Key("The first universe, numbered as on the wire.", common=True, aliases="start_universe first_universe")
+Universe = Key(
+    "The first universe, numbered as on the wire.", common=True, aliases="start_universe first_universe", required=True
+)
 FirstChannel = Key(
     "The first pixel's first channel.",
     common=True,
@@ -45,6 +48,12 @@ FirstChannel = Key(
 )
 DimmerChannel = Key("The channel of a master dimmer.", aliases="dimmer master")
 DimmerUniverse = Key("The dimmer's universe. Default: the pixels' first.")
+ControlUniverse = Key("The desk's universe, numbered as on the wire.", common=True, required=True)
+ControlChannel = Annotated[
+    int,
+    Meta(ge=1, le=511, description="a whole number from 1 to 511, because the look takes the next channel"),
+    Key("The master dimmer's channel. The next one picks the look.", common=True, aliases="start address dimmer"),
+]
 
 
 class NetworkKeys(Struct):
@@ -59,8 +68,12 @@ class NetworkKeys(Struct):
         Annotated[list[Name], Meta(max_length=256)] | None,
         Key("The addresses and subnets that may send. Default: everyone.", aliases="whitelist allowlist senders"),
     ] = None
+    sync: Annotated[
+        bool, Key("Obey sync packets. Switch it off if they come late, as over Wi-Fi.", aliases="artsync use_sync")
+    ] = True
     sync_universe: Annotated[
-        SacnUniverse | None, Key("The sACN sync address for data that names none, as from xLights.", aliases="sync")
+        SacnUniverse | None,
+        Key("The sACN sync address for data that names none, as from xLights.", aliases="sync_address"),
     ] = None
     share_ports: Annotated[bool, Key("Let a console on this board use the same UDP ports.", aliases="reuse_port")] = (
         False
@@ -93,6 +106,42 @@ class PlaybackKeys(Struct):
     )
 
 
+class DpiKeys(Struct):
+    connector: Annotated[
+        Annotated[str, Meta(min_length=1, max_length=32)] | None,
+        Key("The display connector that drives the lanes. Default: the first DPI connector.", aliases="card display"),
+    ] = None
+
+
+class SacnControlKeys(Struct):
+    universe: Annotated[SacnUniverse, ControlUniverse] = 1
+    channel: ControlChannel = 1
+
+
+class ArtnetControlKeys(Struct):
+    universe: Annotated[ArtnetUniverse, ControlUniverse] = 0
+    channel: ControlChannel = 1
+
+
+class ControlKeys(Struct):
+    sacn: Annotated[
+        DmxTable | None,
+        Key("Listen to sACN.", common=True, table=SacnControlKeys, aliases="e131", example="{ universe = 1 }"),
+    ] = None
+    artnet: Annotated[
+        DmxTable | None, Key("Listen to Art-Net.", common=True, table=ArtnetControlKeys, example="{ universe = 0 }")
+    ] = None
+    looks: Annotated[
+        list[Name],
+        Meta(max_length=MAX_LOOKS),
+        Key(
+            "Sequences that the second channel picks: 0-9 is none, 10-19 the first, and so on.",
+            common=True,
+            aliases="presets scenes cues",
+        ),
+    ] = field(default_factory=list)
+
+
 class SacnKeys(Struct):
     universe: Annotated[SacnUniverse, Universe] = 1
     channel: Annotated[Channel, FirstChannel] = 1
@@ -119,12 +168,17 @@ class FseqKeys(Struct):
     channel: Annotated[
         int,
         Meta(ge=1, le=2**32),
-        Key("The first channel in the whole show, from 1.", common=True, aliases="start start_channel offset universe"),
+        Key(
+            "The first channel in the whole show, from 1.",
+            common=True,
+            aliases="start start_channel offset universe",
+            required=True,
+        ),
     ] = 1
 
 
 class ParameterKeys(Struct):
-    pwm_hz: Annotated[int, Meta(ge=1, le=10**6), Key("The chip's PWM frequency.")] = 1
+    pwm_hz: Annotated[int, Meta(ge=1, le=10**6), Key("The chip's PWM frequency.", required=True)] = 1
     trim: Annotated[Codes, Key("Raises the current, and needs allow_overcurrent.")] = 0
 
 
@@ -165,10 +219,11 @@ class ColourKeys(Struct):
     ] = "extract"
 
 
+ShownName = Key("Shown on the page, in the log and in metrics.", common=True, aliases="label id title")
+
+
 class SegmentKeys(ColourKeys):
-    name: Annotated[
-        Name | None, Key("Shown on the page, in the log and in metrics.", common=True, aliases="label id title")
-    ] = None
+    name: Annotated[Name | None, ShownName] = None
     pixels: Annotated[
         Count,
         Key(
@@ -205,6 +260,10 @@ class SegmentKeys(ColourKeys):
     ] = None
     reverse: Annotated[bool, Key("Flips the strip.", common=True, aliases="rev flip backwards direction")] = False
     zigzag: Annotated[CountOrZero, Key("Flips every second run of this many LEDs.", aliases="serpentine snake")] = 0
+    width: Annotated[
+        CountOrZero,
+        Key("The LEDs in each row of a matrix, for the page's preview. Default: zigzag.", aliases="columns"),
+    ] = 0
     group: Annotated[Count, Key("This many LEDs show each input pixel.", aliases="grouping group_size")] = 1
     solid: Annotated[bool, Key("All LEDs show one input pixel.")] = False
     map: Annotated[
@@ -217,16 +276,18 @@ class SegmentKeys(ColourKeys):
     null_end: Annotated[CountOrZero, Key("Dark LEDs after the last lit one.", aliases="end_nulls")] = 0
 
 
-MAPPING_KEYS = ("pixels", "reverse", "zigzag", "group", "solid", "map", "null_start", "null_end")
+MAPPING_KEYS = ("pixels", "reverse", "zigzag", "width", "group", "solid", "map", "null_start", "null_end")
 
 
 class OutputKeys(SegmentKeys):
+    name: Annotated[Name | None, ShownName._replace(required=True)] = None
     device: Annotated[
         PathText | None,
         Key(
-            'A spidev path, or "virtual" for a simulated strip.',
+            'A spidev path, a lane such as "dpi:18" for GPIO 18, or "virtual" for a simulated strip.',
             common=True,
-            aliases="gpio pin data_pin gpio_pin led_pin data clock_pin spi spidev bus port dev path",
+            aliases="gpio pin data_pin gpio_pin led_pin data clock_pin spi spidev bus port dev path lane",
+            required=True,
         ),
     ] = None
     chip: Annotated[
@@ -235,6 +296,7 @@ class OutputKeys(SegmentKeys):
             "The LED chip, or a profile file ending in .toml.",
             common=True,
             aliases="type led_type pixel_type strip_type chip_type chipset ic led model driver profile strip",
+            required=True,
         ),
     ] = None
     gain: Annotated[Codes | None, Key("The chip's current code. Default: the chip's.")] = None
@@ -298,6 +360,14 @@ class FileKeys(Struct):
         Annotated[int, Meta(ge=1_000_000, le=2_000_000_000)] | None,
         Key("The clock that the SPI controller divides. Default: the board's.", aliases="core_freq"),
     ] = None
+    latitude: Annotated[
+        Annotated[float, Meta(ge=-90, le=90)] | None,
+        Key("Degrees north, for the sun's times. South is negative.", aliases="lat location"),
+    ] = None
+    longitude: Annotated[
+        Annotated[float, Meta(ge=-180, le=180)] | None,
+        Key("Degrees east, for the sun's times. West is negative.", aliases="lon lng long location"),
+    ] = None
     network: Annotated[Table, Key("Where packets are received.", table=NetworkKeys, aliases="net")] = field(
         default_factory=dict
     )
@@ -307,8 +377,14 @@ class FileKeys(Struct):
     playback: Annotated[Table, Key("Stored sequences.", table=PlaybackKeys, aliases="player sequences")] = field(
         default_factory=dict
     )
+    dpi: Annotated[Table, Key("The display interface, whose pins are the lanes.", table=DpiKeys)] = field(
+        default_factory=dict
+    )
+    control: Annotated[
+        Table, Key("Two channels of a desk: a master dimmer, then a look.", table=ControlKeys, aliases="desk console")
+    ] = field(default_factory=dict)
     output: Annotated[
         list[Table],
         Meta(max_length=MAX_OUTPUTS),
-        Key("One strip each.", common=True, table=OutputKeys, aliases="strip strips string led leds"),
+        Key("One strip each.", common=True, table=OutputKeys, aliases="strip strips string led leds", required=True),
     ] = field(default_factory=list)

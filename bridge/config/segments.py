@@ -8,6 +8,7 @@ from msgspec.structs import asdict
 from bridge.chips.profile import COLOURS, Profile
 from bridge.common.advice import Key, advise_value
 from bridge.common.tables import Report, Table, read_table, show
+from bridge.config.names import read_name
 from bridge.config.schema import (
     MAPPING_KEYS,
     ArtnetKeys,
@@ -81,7 +82,7 @@ def _segment(keys: SegmentKeys, table: Table, addresses: Addresses, profile: Pro
     input_order = _input_order(keys.input_order, profile, report)
     per_pixel = len(input_order) * keys.input_bits // 8
     return Segment(
-        name=keys.name or "",
+        name=read_name(keys.name, report),
         pixels=keys.pixels if "pixels" in table or not keys.map else len(keys.map),
         addresses=addresses,
         fseq_start=0,
@@ -100,6 +101,7 @@ def _segment(keys: SegmentKeys, table: Table, addresses: Addresses, profile: Pro
         gamma=keys.gamma,
         white_balance=_white_balance(keys.white_balance, colours, report),
         white=keys.white,
+        width=keys.width,
     )
 
 
@@ -154,7 +156,7 @@ def _addresses(keys: SegmentKeys, report: Report) -> Addresses:
 
 
 def _dmx_address(defaults: SacnKeys | ArtnetKeys, table: Table, report: Report) -> Address:
-    keys = read_table(defaults, table, report, required=("universe",))
+    keys = read_table(defaults, table, report)
     if keys.dimmer_channel is None:
         if "dimmer_universe" in table and "dimmer_channel" not in table:
             report.error("dimmer_universe needs a dimmer_channel; add it")
@@ -165,7 +167,7 @@ def _dmx_address(defaults: SacnKeys | ArtnetKeys, table: Table, report: Report) 
 
 def _fseq_start(keys: SegmentKeys, addresses: Addresses, previous_end: int, report: Report) -> int:
     if keys.fseq is not None:
-        return read_table(FseqKeys(), keys.fseq, report.at("fseq"), required=("channel",)).channel - 1
+        return read_table(FseqKeys(), keys.fseq, report.at("fseq")).channel - 1
     return addresses["ddp"].start if "ddp" in addresses else previous_end
 
 

@@ -47,17 +47,21 @@ def choose_timing(
         remedy = f"a better pattern takes {needed:,} bytes, but a transfer holds {limit:,}; {cure}"
     zero_ns = choice.timing.pulses[0].longest_ns
     if gap and choice.timing.symbols and gap.cuts(choice.timing.symbols):
-        report.warn(f"gaps fall inside the high pulses, which can only work if MOSI holds; {remedy}", "speed_hz")
+        report.warn(
+            f"gaps fall inside the high pulses, which can only work if MOSI holds; {remedy}", "speed_hz", topic="timing"
+        )
     elif not choice.timing.fits:
         report.warn(
             f"the pulses leave {profile.name}'s windows, so the colours may be wrong: {choice.timing.misses}; {remedy}",
             "chip",
+            topic="timing",
         )
     elif wire.advised_t0h_ns and wire.t0h.min <= wire.advised_t0h_ns < round(zero_ns):
         report.warn(
             f"a 0 is high for {zero_ns:.0f} ns, and some chips sold as {profile.name} misread more than "
             f"{wire.advised_t0h_ns:g}; {remedy}",
             "chip",
+            topic="timing",
         )
     return choice
 

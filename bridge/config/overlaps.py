@@ -26,13 +26,13 @@ class _Reader(NamedTuple):
     is_dimmer: bool = False
 
 
-def check_patch(outputs: list[Output], report: Report) -> None:
+def check_overlaps(outputs: list[Output], report: Report) -> None:
     for protocol in PROTOCOLS:
         readers = sorted(_readers(outputs, protocol), key=lambda reader: (reader.first, reader.is_dimmer))
         slips = _offsets_from_one(readers) if protocol == "ddp" else _sizes_in_pixels(readers)
         for warnings in (_overlaps(readers, protocol), slips):
             for reader, key, text in islice(warnings, _MAX_WARNINGS):
-                report.at(reader.title, *reader.path).warn(text, key)
+                report.at(reader.title, *reader.path).warn(text, key, topic="address")
 
 
 def _readers(outputs: list[Output], protocol: Protocol) -> Iterator[_Reader]:

@@ -1,0 +1,162 @@
+"""The outputs that are DPI pins: whether each can be one, and the mode that they share."""
+
+import re
+from dataclasses import replace
+
+from bridge.boards import LANE_GPIOS, Board, lane_device
+from bridge.chips.lanes import LaneClock, choose_clock, choose_mode, needs_exact_lows
+from bridge.chips.profile import Profile, SingleWire
+from bridge.chips.timing import Timing
+from bridge.common.tables import Report, Table, show
+from bridge.common.text import some_of
+from bridge.config.buses import longest_lane, selects_needed
+from bridge.model import Output
+
+_DEVICE = re.compile(r"dpi *: *(?:gpio *)?(.*)", re.IGNORECASE | re.DOTALL)
+_SPI_KEYS = {
+    "speed_hz": "all lanes share one clock, which is chosen for their chips",
+    "spi_mode": "a lane has no clock wire",
+    "shared_bus": "each lane has a pin of its own",
+    "unverified_parameters": "the gap after each line would cut its long pulse",
+}
+
+
+def read_lane(device: str, board: Board, report: Report) -> int | None:
+    """The GPIO of a device such as "dpi:18". None for another kind of device."""
+    if not (match := _DEVICE.fullmatch(device)):
+        return None
+    number = int(match[1]) if re.fullmatch(r"[0-9]{1,3}", match[1]) else None
+    if number is not None and number in LANE_GPIOS:
+        return number
+    meant = [gpio for gpio, pin in board.lanes.items() if number and pin.header == number]
+    advice = f'; for pin {number} of the header, write "{lane_device(meant[0])}"' if meant else ""
+    report.error(
+        f"device = {show(device)} is not a lane; use a GPIO's number, from "
+        f'"{lane_device(LANE_GPIOS[0])}" to "{lane_device(LANE_GPIOS[-1])}"{advice}'
+    )
+    return LANE_GPIOS[0]
+
+
+def lane_refusal(profile: Profile, board: Board, inverter: bool = False) -> str | None:
+    """Why this chip cannot be on a lane of this board, and the way out."""
+    wire, spi = profile.wire, f'use an SPI bus, such as device = "{board.usable_buses()[0].device}"'
+    if not board.lanes:
+        if board.name == "generic":
+            return f'lanes need a Raspberry Pi; name yours at the top of the file, as in board = "pi4", or {spi}'
+        return f"a {board.running.model or board.title} has no DPI pins for lanes; {spi}"
+    if not isinstance(wire, SingleWire):
+        return f"{profile.name} needs a clock wire, and a lane is a single wire; {spi}"
+    if wire.inverted and not inverter:
+        return (
+            f"{profile.name} needs a line that idles high, and a lane idles low; "
+            f"fit an inverting level shifter and set inverter = true, or {spi}"
+        )
+    if inverter and not wire.inverted:
+        return (
+            f"a lane idles low, so behind an inverter {profile.name} would idle high and never latch; "
+            f"use a level shifter that does not invert and remove inverter, or {spi}"
+        )
+    if needs_exact_lows(wire):
+        return f"{profile.name} needs exact lows, and on a lane the gap after each line lengthens one; {spi}"
+    if not lane_clock([profile], board):
+        return f"no DPI clock of a {board.title} meets the timing of {profile.name}; {spi}"
+    return None
+
+
+def lane_clock(profiles: list[Profile], board: Board) -> LaneClock | None:
+    assert board.dpi
+    return choose_clock(frozenset(map(_wire, profiles)), board.dpi.clocks_hz)
+
+
+def lane_timing(profile: Profile, board: Board, inverter: bool, table: Table, report: Report) -> Timing | None:
+    """As if this were the only lane: `fit_lanes` has the last word."""
+    for key, reason in _SPI_KEYS.items():
+        if table.get(key):
+            report.error(f"{key} is for SPI only: {reason}; remove it, or use an SPI bus")
+    if refusal := lane_refusal(profile, board, inverter):
+        report.error(refusal, "chip" if board.lanes else "device")
+        return None
+    clock = lane_clock([profile], board)
+    assert clock
+    return clock.timings[_wire(profile)]
+
+
+def fit_lanes(outputs: list[Output], places: list[Report], board: Board) -> list[Output]:
+    """The outputs, with one clock and mode for all that are lanes. `places` holds the report of each output."""
+    lanes = [(output, place) for output, place in zip(outputs, places, strict=True) if output.lane is not None]
+    if not lanes:
+        return outputs
+    assert board.dpi
+    for index, (output, place) in enumerate(lanes):
+        _check_pin(output, [earlier for earlier, _ in lanes[:index]], outputs, board, place)
+    clock = _common_clock(lanes, board)
+    if not clock:
+        return outputs
+    mode = choose_mode(clock, [(output.profile, output.leds) for output, _ in lanes], board.dpi.max_size)
+    if not mode:
+        longest = longest_lane(outputs)
+        size = f"{board.dpi.max_size} x {board.dpi.max_size}"
+        places[outputs.index(longest)].error(
+            f"{longest.leds:,} LEDs do not fit the largest picture of a {board.title}, {size}; "
+            "divide them among several lanes",
+            "pixels",
+        )
+        return outputs
+    for output, place in lanes:
+        _check_zero(output.profile, clock.timings[_wire(output.profile)], place)
+    return [
+        each if each.lane is None else replace(each, timing=clock.timings[_wire(each.profile)], lane_mode=mode)
+        for each in outputs
+    ]
+
+
+def _wire(profile: Profile) -> SingleWire:
+    assert isinstance(profile.wire, SingleWire)
+    return profile.wire
+
+
+def _common_clock(lanes: list[tuple[Output, Report]], board: Board) -> LaneClock | None:
+    """If there is none, the first chip that does not suit those before it is at fault."""
+    if clock := lane_clock([output.profile for output, _ in lanes], board):
+        return clock
+    suited: list[Profile] = []
+    for output, place in lanes:
+        if lane_clock([*suited, output.profile], board):
+            suited.append(output.profile)
+            continue
+        others = some_of(dict.fromkeys(profile.name for profile in suited))
+        place.error(
+            f"all lanes share one clock, and none of a {board.title} suits both {output.profile.name} and {others}; "
+            "move one kind to an SPI bus, or to another board",
+            "chip",
+        )
+    return None
+
+
+def _check_pin(lane: Output, earlier: list[Output], outputs: list[Output], board: Board, report: Report) -> None:
+    assert lane.lane is not None
+    pin = board.lanes[lane.lane]
+    taken = {each for output in outputs if output.bus for each in output.bus.pins(selects_needed(output))}
+    taken |= {board.lanes[output.lane] for output in outputs if output.lane is not None}
+    free = next((gpio for gpio, each in board.lanes.items() if each not in taken), None)
+    remedy = f'use a free one, such as "{lane_device(free)}"' if free else "no lane is free, so chain two strips"
+    if twin := next((other for other in earlier if other.lane == lane.lane), None):
+        report.error(f"{pin} is already the lane of output {show(twin.name)}; {remedy}", "device")
+    for other in outputs:
+        if other.bus and pin in other.bus.pins(selects_needed(other)):
+            report.error(
+                f"{pin} belongs to {other.device}, the SPI bus of output {show(other.name)}; {remedy}, "
+                "or move that output to a lane too",
+                "device",
+            )
+
+
+def _check_zero(profile: Profile, timing: Timing, report: Report) -> None:
+    advised_ns, zero_ns = _wire(profile).advised_t0h_ns, timing.pulses[0].longest_ns
+    if advised_ns and zero_ns > advised_ns:
+        report.warn(
+            f"a 0 is high for {zero_ns:.0f} ns, and some chips sold as {profile.name} misread more than "
+            f"{advised_ns:g}; no better clock suits all lanes, so if colours are wrong, use an SPI bus",
+            "chip",
+            topic="timing",
+        )
