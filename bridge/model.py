@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from bridge.boards import Board, Bus
+from bridge.boards.board import Pin
 from bridge.chips.lanes import LaneMode as LaneMode
 from bridge.chips.profile import Profile
 from bridge.chips.timing import Timing
@@ -112,7 +113,9 @@ class Output:
     wait_seconds: float = 0  # for one frame of each other strip on a shared bus
     wanted_bytes: int = 0  # the transfer that a better bit pattern would take, if spidev's bufsiz rules that out
     lane: int | None = None  # the GPIO of a DPI pin
+    lane_pin: Pin | None = None
     lane_mode: LaneMode | None = None  # the same for all lanes
+    boot_line: str | None = None  # of config.txt, which makes the device exist
 
     @property
     def on_spi(self) -> bool:
@@ -181,6 +184,29 @@ class Control:
     looks: tuple[str, ...] = ()
 
 
+SunEvent = Literal["dawn", "sunrise", "sunset", "dusk"]
+
+
+@dataclass(frozen=True)
+class TimeOfDay:
+    minutes: int  # after midnight on the clock, or after the sun's event
+    sun: SunEvent | None = None
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One [[schedule]] table. What it leaves alone is None."""
+
+    begin: TimeOfDay
+    end: TimeOfDay
+    days: frozenset[int] | None = None  # Monday is 0
+    dates: tuple[tuple[int, int], tuple[int, int]] | None = None  # the first and the last, as month and day
+    play: tuple[str, ...] | None = None
+    colour: tuple[int, int, int] | None = None
+    brightness: float | None = None
+    power: bool | None = None
+
+
 @dataclass(frozen=True)
 class Config:
     path: Path
@@ -194,6 +220,7 @@ class Config:
     place: tuple[float, float] | None = None  # latitude and longitude
     dpi_connector: str | None = None
     control: Control | None = None
+    schedule: tuple[Entry, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """What each board's SPI buses and DPI pins do. The facts are in profiles/boards/."""
 
-from bridge.boards.board import LANE_GPIOS, Board, Bus, lane_device
+from bridge.boards.board import LANE_GPIOS, LANES_OVERLAY, Board, Bus, lane_device
 from bridge.boards.catalogue import BOARDS, is_board_file, load_board
 from bridge.boards.kernel import (
     DEFAULT_BUFSIZ,
@@ -15,6 +15,7 @@ from bridge.boards.kernel import (
 __all__ = [
     "BOARDS",
     "DEFAULT_BUFSIZ",
+    "LANES_OVERLAY",
     "LANE_GPIOS",
     "Board",
     "Bus",

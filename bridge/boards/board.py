@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from bridge.chips.timing import Gap, SpiClock
 
 LANE_GPIOS = range(4, 28)
+LANES_OVERLAY = "pixelbridge-lanes"
 
 
 def lane_device(gpio: int) -> str:

@@ -11,7 +11,7 @@ from bridge.cli.options import add_config_argument
 from bridge.common.errors import UserError
 from bridge.common.text import counted, print_warning, printable
 from bridge.config.load import load_config
-from bridge.config.plan import make_plan, output_facts
+from bridge.config.plan import make_plan, output_facts, shared_facts
 from bridge.model import Config
 
 _PATHS = {
@@ -50,5 +50,9 @@ def _describe(config: Config) -> Iterator[str]:
         yield ""
         yield f"{output.name}: {output.leds} x {output.profile.name} ({output.order}) on {output.device}"
         yield from (f"  {label:<9}{text}" for label, text in output_facts(output))
+    for heading, facts in shared_facts(config).items():
+        yield ""
+        yield f"{heading}:"
+        yield from (f"  {label:<9}{text}" for label, text in facts)
     yield ""
     yield _PATHS[native.PATH]

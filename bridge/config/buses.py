@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from bridge.boards import Board, load_board, spi_select
-from bridge.boards.board import Running
+from bridge.boards.board import Pin, Running
 from bridge.chips.profile import SingleWire
 from bridge.common.errors import UserError
 from bridge.common.tables import Report, show
@@ -40,7 +40,7 @@ def on_this_machine(board: Board, detected: Board) -> Board:
 
 
 def fit_buses(outputs: list[Output], places: list[Report], board: Board, report: Report) -> list[Output]:
-    """The outputs with what depends on their neighbours: the wait for a shared bus, and dithering.
+    """The outputs with what depends on their neighbours: the wait for a shared bus, the boot line, and dithering.
 
     `places` holds the report of each output.
     """
@@ -57,7 +57,8 @@ def fit_buses(outputs: list[Output], places: list[Report], board: Board, report:
             _check_bus(output, outputs[:index], board, place)
             _check_dma(output, board, place)
             _check_gate(output, place)
-            output = replace(output, wait_seconds=sum(other.frame_seconds for other in others))
+            wait_seconds = sum(other.frame_seconds for other in others)
+            output = replace(output, wait_seconds=wait_seconds, boot_line=_boot_line(output, outputs, board))
         _check_rate(output, outputs, place)
         fitted.append(replace(output, dither=output.dither and _can_dither(output, place)))
     return fitted
@@ -68,9 +69,26 @@ def selects_needed(output: Output) -> int:
     return (spi_select(os.path.realpath(output.device)) or 0) + 1
 
 
+def pins_in_use(outputs: list[Output]) -> set[Pin]:
+    of_buses = {pin for output in outputs if output.bus for pin in output.bus.pins(selects_needed(output))}
+    return of_buses | {output.lane_pin for output in outputs if output.lane_pin}
+
+
 def longest_lane(outputs: Iterable[Output]) -> Output:
     """The one that sets the rate of all."""
     return max((each for each in outputs if each.lane), key=lambda each: each.profile.frame_bits(each.leds))
+
+
+def _boot_line(output: Output, outputs: list[Output], board: Board) -> str | None:
+    """The bus's usual switch, unless that takes a chip select whose pin another output needs."""
+    bus = output.bus
+    if not bus or board.lacks(bus.number) or selects_needed(output) > len(bus.overlays):
+        return None
+    sharing = (selects_needed(each) for each in outputs if each.bus and each.bus.number == bus.number)
+    selects = min(max(sharing), len(bus.overlays))
+    if bus.switch and not pins_in_use(outputs).intersection(bus.selects[selects:]):
+        return bus.switch
+    return bus.overlays[selects - 1]
 
 
 def _bus_key(output: Output) -> int | str:

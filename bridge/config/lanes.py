@@ -9,7 +9,7 @@ from bridge.chips.profile import Profile, SingleWire
 from bridge.chips.timing import Timing
 from bridge.common.tables import Report, Table, show
 from bridge.common.text import some_of
-from bridge.config.buses import longest_lane, selects_needed
+from bridge.config.buses import longest_lane, pins_in_use, selects_needed
 from bridge.model import Output
 
 _DEVICE = re.compile(r"dpi *: *(?:gpio *)?(.*)", re.IGNORECASE | re.DOTALL)
@@ -102,7 +102,7 @@ def fit_lanes(outputs: list[Output], places: list[Report], board: Board) -> list
             "pixels",
         )
         return outputs
-    for output, place in lanes:
+    for output, place in {output.profile.name: (output, place) for output, place in reversed(lanes)}.values():
         _check_zero(output.profile, clock.timings[_wire(output.profile)], place)
     return [
         each if each.lane is None else replace(each, timing=clock.timings[_wire(each.profile)], lane_mode=mode)
@@ -134,21 +134,23 @@ def _common_clock(lanes: list[tuple[Output, Report]], board: Board) -> LaneClock
 
 
 def _check_pin(lane: Output, earlier: list[Output], outputs: list[Output], board: Board, report: Report) -> None:
-    assert lane.lane is not None
-    pin = board.lanes[lane.lane]
-    taken = {each for output in outputs if output.bus for each in output.bus.pins(selects_needed(output))}
-    taken |= {board.lanes[output.lane] for output in outputs if output.lane is not None}
-    free = next((gpio for gpio, each in board.lanes.items() if each not in taken), None)
-    remedy = f'use a free one, such as "{lane_device(free)}"' if free else "no lane is free, so chain two strips"
+    pin = lane.lane_pin
     if twin := next((other for other in earlier if other.lane == lane.lane), None):
-        report.error(f"{pin} is already the lane of output {show(twin.name)}; {remedy}", "device")
+        report.error(f"{pin} is already the lane of output {show(twin.name)}; {_way_out(outputs, board)}", "device")
     for other in outputs:
         if other.bus and pin in other.bus.pins(selects_needed(other)):
             report.error(
-                f"{pin} belongs to {other.device}, the SPI bus of output {show(other.name)}; {remedy}, "
-                "or move that output to a lane too",
+                f"{pin} belongs to {other.device}, the SPI bus of output {show(other.name)}; "
+                f"{_way_out(outputs, board)}, or move that output to a lane too",
                 "device",
             )
+
+
+def _way_out(outputs: list[Output], board: Board) -> str:
+    taken = pins_in_use(outputs)
+    if free := [gpio for gpio, pin in board.lanes.items() if pin not in taken]:
+        return f'use a free lane, such as "{lane_device(free[-1])}"'
+    return "no lane is free, so chain two strips as segments of one output"
 
 
 def _check_zero(profile: Profile, timing: Timing, report: Report) -> None:

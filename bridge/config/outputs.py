@@ -4,7 +4,7 @@ import functools
 import os
 from pathlib import Path
 
-from bridge.boards import Board, lane_device, spi_bus
+from bridge.boards import LANES_OVERLAY, Board, lane_device, spi_bus
 from bridge.chips.catalogue import load_profile
 from bridge.chips.encoder import Encoder
 from bridge.chips.profile import Profile, SingleWire
@@ -87,6 +87,8 @@ def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report:
         bus=None if number is None else bus,
         wanted_bytes=choice.wanted_bytes,
         lane=lane,
+        lane_pin=None if lane is None else board.lanes[lane],
+        boot_line=None if lane is None else f"dtoverlay={LANES_OVERLAY}",
     )
     if output.max_current_ma and output.max_current_ma <= idle_ma(output):
         report.error(

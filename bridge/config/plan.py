@@ -1,17 +1,22 @@
 """What a config will do, as data: `check` prints it, and the editor shows it beside its fields."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 from bridge import native
-from bridge.boards import DEFAULT_BUFSIZ, Bus, bufsiz_remedy
+from bridge.boards import DEFAULT_BUFSIZ, bufsiz_remedy
+from bridge.chips.lanes import MAX_GAP_CLOCKS
+from bridge.common.tables import show
 from bridge.common.text import counted
-from bridge.config.buses import selects_needed
-from bridge.model import Config, Output, Segment
+from bridge.config.buses import longest_lane, selects_needed
+from bridge.model import Config, Control, LaneMode, Output, Segment
 from bridge.pixels.power import idle_ma, worst_case_ma
 from bridge.protocols import TITLES, Protocol
 
 Plan = dict[str, Any]
+
+EXPERIMENTAL = "lanes are experimental: checked in simulation, and never yet on a Raspberry Pi"
 
 
 def make_plan(config: Config, bufsiz: int | None) -> Plan:
@@ -22,13 +27,25 @@ def make_plan(config: Config, bufsiz: int | None) -> Plan:
         "board": config.board.name,
         "frame_path": native.PATH,
         "outputs": [_output(output) for output in config.outputs],
-        "warnings": [*config.warnings, *faults],
+        "lanes": _lanes(config.lanes, config.dpi_connector) if config.lanes else None,
+        "control": _control(config.control) if config.control else None,
+        "warnings": [*(notice.text for notice in config.notices), *faults],
     }
 
 
 def output_facts(output: Output) -> list[tuple[str, str]]:
     """Labels and texts: the channels, the wiring, the pulses, the frame rate and the current."""
     return list(_rows(_output(output)))
+
+
+def shared_facts(config: Config) -> dict[str, list[tuple[str, str]]]:
+    """Labels and texts for what belongs to no single output, by heading."""
+    facts = {}
+    if config.lanes:
+        facts["lanes (experimental)"] = list(_lane_rows(config, config.lanes))
+    if config.control:
+        facts["control"] = list(_control_rows(config.control))
+    return facts
 
 
 def bufsiz_fault(output: Output, bufsiz: int | None) -> str | None:
@@ -42,7 +59,55 @@ def bufsiz_fault(output: Output, bufsiz: int | None) -> str | None:
     )
 
 
-def _wiring(output: Output, bus: Bus) -> str | None:
+def _lanes(mode: LaneMode, connector: str | None) -> Plan:
+    rates = {"max_fps": round(1 / mode.refresh_seconds, 1), "clock_hz": round(mode.clock_hz)}
+    return {"experimental": True, "connector": connector} | asdict(mode) | rates
+
+
+def _lane_rows(config: Config, mode: LaneMode) -> Iterator[tuple[str, str]]:
+    longest = longest_lane(config.outputs)
+    yield "mode", f"{mode.width} x {mode.height} at {mode.clock_khz} kHz, {mode.clocks_per_bit} clocks per bit"
+    yield "refresh", f"{1 / mode.refresh_seconds:.1f} frames/s on all lanes, set by {show(longest.name)}, the longest"
+    yield "reset", f"{(mode.vtotal - mode.height) * mode.width / mode.clock_hz * 1e6:.0f} us or more"
+    yield "boot", f"`sudo pixelbridge doctor --fix-boot` connects the pins; {longest.boot_line}"
+    yield "note", "check one lane with a logic analyser before you connect LEDs, and fuse each strip"
+
+
+def _control(control: Control) -> Plan:
+    addresses = {
+        protocol: {"universe": each.universe, "dimmer_channel": each.start + 1, "look_channel": each.start + 2}
+        for protocol, each in control.addresses.items()
+    }
+    return {"addresses": addresses, "looks": list(control.looks)}
+
+
+def _control_rows(control: Control) -> Iterator[tuple[str, str]]:
+    for protocol, each in control.addresses.items():
+        yield (
+            TITLES[protocol],
+            f"universe {each.universe}: dimmer on channel {each.start + 1}, look on {each.start + 2}",
+        )
+    for number, look in enumerate(control.looks, 1):
+        yield "look", f"{10 * number}-{min(10 * number + 9, 255)}: {look}"
+
+
+def _lane(output: Output) -> Plan | None:
+    if not (mode := output.lane_mode):
+        return None
+    return {
+        "gpio": output.lane,
+        "experimental": True,
+        "gap_every_bits": mode.width // mode.clocks_per_bit,
+        "gap_ns": round(mode.hsync * 1e9 / mode.clock_hz),
+        "longest_gap_ns": round(MAX_GAP_CLOCKS * 1e9 / mode.clock_hz),
+    }
+
+
+def _wiring(output: Output) -> str | None:
+    if output.lane_pin:
+        return f"data on {output.lane_pin}"
+    if not (bus := output.bus):
+        return None
     select = bus.selects[selects_needed(output) - 1 :][:1] if output.shared_bus else ()
     pins = {"data": bus.data, "clock": None if output.timing.symbols else bus.clock, "gate": next(iter(select), None)}
     return ", ".join(f"{use} on {pin}" for use, pin in pins.items() if pin) or None
@@ -61,7 +126,8 @@ def _output(output: Output) -> Plan:
         "order": output.order,
         "gain": gains if profile.gain else None,
         "gain_ma": {c: profile.colour_ma(code) for c, code in gains.items()} if profile.gain else None,
-        "wiring": _wiring(output, output.bus) if output.bus else None,
+        "wiring": _wiring(output),
+        "lane": _lane(output),
         "dma": output.bus.dma if output.bus else None,
         "gap": timing.gap._asdict() if timing.gap else None,
         "slack_us": None if output.slack_us is None else round(output.slack_us, 1),
@@ -139,17 +205,36 @@ def _rows(output: Plan) -> Iterator[tuple[str, str]]:
     for pulse in output["pulses"]:
         window = _range(pulse["min_ns"], pulse["max_ns"]) if pulse["max_ns"] else f"at least {pulse['min_ns']}"
         yield pulse["name"], f"{_range(pulse['shortest_ns'], pulse['longest_ns'])} ns (allowed: {window})"
+    if lane := output["lane"]:
+        yield (
+            "gap",
+            (
+                f"one low in {lane['gap_every_bits']} is longer by {lane['gap_ns']} ns, and by {lane['longest_gap_ns']} ns "
+                f"at worst{_lows_with_gap(output['pulses'], lane['longest_gap_ns'])}"
+            ),
+        )
     sharing = f", counting {output['wait_ms']:g} ms for the other strips on its bus" if output["wait_ms"] else ""
-    yield "frame", f"{output['frame_bytes']} bytes, up to {output['max_fps']:g} frames/s{sharing}"
+    size = "" if lane else f"{output['frame_bytes']} bytes, "
+    yield "frame", f"{size}up to {output['max_fps']:g} frames/s{sharing}"
     if output["gain"]:
         yield "gain", ", ".join(f"{c} {code} ({output['gain_ma'][c]:g} mA)" for c, code in output["gain"].items())
     current = f"{output['worst_case_ma']:.0f} mA at worst, {output['idle_ma']:.0f} mA dark"
     current += f", limited to {output['max_current_ma']:g} mA" if output["max_current_ma"] else ""
     yield "current", current + " (from assumed figures)" * output["current_assumed"]
+    if lane:
+        yield "note", EXPERIMENTAL
     if output["basis"] == "drivers":
         yield "note", "this profile rests on other drivers, not on a datasheet"
     if output["caution"]:
         yield "caution", output["caution"]
+
+
+def _lows_with_gap(pulses: list[Plan], gap_ns: int) -> str:
+    lows = [pulse for pulse in pulses if pulse["name"].endswith("L") and pulse["max_ns"]]
+    excess_ns = max((low["longest_ns"] + gap_ns - low["max_ns"] for low in lows), default=0)
+    if excess_ns <= 0:
+        return ", which is allowed"
+    return f", which is {excess_ns} ns past its window; chips read a bit by its high"
 
 
 def _describe_gaps(gap: Plan | None, slack_us: float | None) -> str:

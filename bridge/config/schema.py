@@ -16,6 +16,7 @@ MAX_TOTAL_LEDS = 1_000_000
 MAX_UNIVERSES = 4096
 MAX_GAMMAS = 64
 MAX_IDLE_FILES = 256
+MAX_ENTRIES = 64
 MAX_LOOKS = 25  # ten values of a channel each, after ten for none
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
@@ -35,6 +36,12 @@ DmxTable = Annotated[Table, Meta(description="a table, such as { universe = 1, c
 DdpTable = Annotated[Table, Meta(description="a table, such as { offset = 0 }")]
 FseqTable = Annotated[Table, Meta(description="a table, such as { channel = 1 }")]
 Balance = Annotated[Table, Meta(description="a table, such as { r = 1.0, g = 0.9, b = 0.8 }")]
+TimeText = Annotated[
+    str, Meta(min_length=1, max_length=40, description='a time in quotes, such as "17:00" or "sunset-30m"')
+]
+Days = Annotated[list[Name], Meta(max_length=7, description='a list of days, such as ["fri", "sat"]')]
+Dates = Annotated[str, Meta(max_length=40, description='month and day in quotes, such as "12-01..01-06"')]
+Colour = Annotated[str, Meta(max_length=40, description='a colour in quotes, such as "#ff9329"')]
 Codes = Annotated[Code | Table, Meta(description="a whole number from 0, or a table { r = 8, g = 8, b = 8 }")]
 
 
@@ -140,6 +147,46 @@ class ControlKeys(Struct):
             aliases="presets scenes cues",
         ),
     ] = field(default_factory=list)
+
+
+class ScheduleKeys(Struct):
+    from_: Annotated[
+        TimeText | None,
+        Key(
+            'When it begins: "17:00", or dawn, sunrise, sunset or dusk, with an offset in m or h.',
+            common=True,
+            aliases="start begin on at time",
+            required=True,
+        ),
+    ] = field(default=None, name="from")
+    until: Annotated[
+        TimeText | None,
+        Key(
+            "When it ends. An earlier time is on the next day.",
+            common=True,
+            aliases="to end stop off till",
+            required=True,
+        ),
+    ] = None
+    days: Annotated[Days | None, Key("The weekdays on which it begins. Default: all.", aliases="day weekdays")] = None
+    dates: Annotated[
+        Dates | None, Key('The dates on which it begins, such as "12-01..01-06". Default: all.', aliases="date season")
+    ] = None
+    play: Annotated[
+        Annotated[list[Name], Meta(max_length=MAX_IDLE_FILES)] | None,
+        Key(
+            "Sequences that loop in the idle list's place.",
+            common=True,
+            aliases="playlist sequence sequences file files idle",
+        ),
+    ] = None
+    colour: Annotated[
+        Colour | None, Key("A plain colour in the idle list's place.", common=True, aliases="color rgb")
+    ] = None
+    brightness: Annotated[
+        Share | None, Key("The master's brightness, from 0 to 1.", common=True, aliases="bri level dim master")
+    ] = None
+    power: Annotated[bool | None, Key("The master's power.", common=True, aliases="enabled state switch")] = None
 
 
 class SacnKeys(Struct):
@@ -383,6 +430,11 @@ class FileKeys(Struct):
     control: Annotated[
         Table, Key("Two channels of a desk: a master dimmer, then a look.", table=ControlKeys, aliases="desk console")
     ] = field(default_factory=dict)
+    schedule: Annotated[
+        list[Table],
+        Meta(max_length=MAX_ENTRIES),
+        Key("Times of day, and what holds then.", table=ScheduleKeys, aliases="timer timers"),
+    ] = field(default_factory=list)
     output: Annotated[
         list[Table],
         Meta(max_length=MAX_OUTPUTS),
