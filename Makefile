@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests start many processes, and each would otherwise compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-pure lint system arm browser interop bench fuzz trial differential soak
+.PHONY: demo test test-pure lint system arm kms browser interop bench fuzz trial differential soak
 
 demo: .venv/has-base .venv/has-native
 	$(BIN)/pixelbridge demo
@@ -29,6 +29,9 @@ system: .venv/has-dev
 # GUEST=armhf and INSTALL=1 are too slow for CI: see docs/install.md.
 arm: .venv/has-dev
 	$(BIN)/pytest -q tests/arm --guest $(or $(GUEST),arm64) $(if $(INSTALL),--install)
+
+kms: .venv/has-dev .venv/has-native
+	$(BIN)/pytest -q tests/kms
 
 browser: .venv/has-dev .venv/has-browser .venv/has-native
 	$(BIN)/pytest -q tests/browser

@@ -24,7 +24,7 @@ draft= # a new environment that is not in use yet
 
 usage() {
     cat <<'END'
-Usage: sudo deploy/install.sh [OPTION]...
+Usage: sudo ./install.sh [OPTION]...
 Installs pixelbridge as a service, or upgrades it. An existing config is kept.
 
   --config FILE   start from this config instead of asking questions
@@ -68,7 +68,7 @@ read_options() {
 systemd_runs() { [[ -d /run/systemd/system ]]; }
 
 check_machine() {
-    command -v systemctl >/dev/null || fail "this system has no systemd; see docs/install.md for running without it"
+    command -v systemctl >/dev/null || fail "there is no systemd here; install with pip, and have your init system start 'pixelbridge run'"
     [[ -f $deploy/../pyproject.toml ]] || fail "run this from a whole checkout of pixelbridge"
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "$python is not Python 3.11 or newer; use Debian 12 or later, or name another with --python"
@@ -104,14 +104,6 @@ build() {
         fail "the build failed, and the service was left as it was; run this again once the cause above is mended"
 }
 
-create_user() {
-    groupadd --force --system spi
-    groupadd --force --system pixelbridge
-    getent passwd pixelbridge >/dev/null ||
-        useradd --system --gid pixelbridge --no-create-home --home-dir /nonexistent --shell /usr/sbin/nologin pixelbridge
-    usermod --append --groups spi pixelbridge
-}
-
 # As the service's user. Warnings are left to the doctor.
 accepts_config() {
     local said
@@ -121,7 +113,7 @@ accepts_config() {
 
 # With a random token that may edit it. The link comes at the end, once it works.
 write_config() {
-    "$draft/bin/pixelbridge" init "$config" --no-link "$@"
+    "$draft/bin/pixelbridge" init "$config" --quiet "$@"
     chmod 640 "$config"
 }
 
@@ -165,48 +157,11 @@ remove_old_versions() {
     done
 }
 
-raise_buffer_limit() {
-    local now wanted
-    now=$(cat /proc/sys/net/core/rmem_max 2>/dev/null || echo 0)
-    wanted=$(sed -n 's/^net.core.rmem_max = //p' "$deploy/${sysctl_file##*/}")
-    ((now <= wanted)) || return 0 # someone chose more
-    install -D --mode 644 "$deploy/${sysctl_file##*/}" "$sysctl_file"
-    if systemd_runs && ((now < wanted)); then
-        sysctl --quiet --load "$sysctl_file" || echo "The socket buffer limit counts from the next boot."
-    fi
-}
-
-# Prints the status page's host, port and token, and whether the token may edit, each on a line.
-http_keys() {
-    "$prefix/current/bin/python" -I - "$config" <<'END'
-import pathlib, sys, urllib.parse
-from bridge.config.load import load_config
-
-http = load_config(pathlib.Path(sys.argv[1])).http
-print(http.host, http.port, urllib.parse.quote(http.token or "", safe=""), http.allow_edit, sep="\n")
-END
-}
-
-announce_page() {
-    if [[ $host == 127.* || $host == ::1 || $host == localhost ]]; then
-        rm -f "$avahi_file"
-    else
-        sed "s/<port>.*</<port>$port</" "$deploy/avahi/${avahi_file##*/}" >"$prefix/avahi"
-        install -D --mode 644 "$prefix/avahi" "$avahi_file"
-        rm "$prefix/avahi"
-    fi
-}
-
+# The timers that earlier releases installed are left as they are.
 install_system_files() {
-    install -D --mode 644 "$deploy/${unit##*/}" "$unit"
-    install --mode 644 "$deploy"/timers/* "${unit%/*}" # left for the user to enable
-    install -D --mode 644 "$deploy/${udev_rule##*/}" "$udev_rule"
-    raise_buffer_limit
-    announce_page
-    systemctl --quiet --no-reload enable pixelbridge
-    systemd_runs || return 0
-    { udevadm control --reload && udevadm trigger --settle --subsystem-match=spidev; } 2>/dev/null ||
-        echo "The rule for the SPI devices counts from the next boot."
+    rm -rf "$prefix/systemd"
+    "$launcher" export systemd "$config" --output "$prefix/systemd" >/dev/null
+    bash "$prefix/systemd/enable.sh" --no-start
 }
 
 offer_boot_changes() {
@@ -237,26 +192,12 @@ start() {
     fi
 }
 
-# The name works where Avahi runs and the phone knows .local names. The address works everywhere, until it changes.
-show_links() {
-    local name names=("$host") label="Status page:"
-    if [[ $host == 0.0.0.0 || $host == :: ]]; then
-        names=("${HOSTNAME%%.*}.local")
-        ! systemd_runs || mapfile -t -O 1 names < <(
-            ip -4 -oneline address show scope global 2>/dev/null | sed -E 's/.* inet ([0-9.]+).*/\1/;3q'
-        )
-    fi
-    echo "Config:       $config; after a change by hand, sudo systemctl reload pixelbridge"
-    for name in "${names[@]}"; do
-        [[ $name != *:* ]] || name="[$name]"
-        printf '%-13s http://%s:%s/%s\n' "$label" "$name" "$port" "${token:+#token=$token}"
-        label="  or"
-    done
-    if [[ $may_edit == True ]]; then
-        echo "Whoever has this link can change the config, so keep it to yourself."
-    else
-        echo "To change the config on that page, give its [http] table a token and allow_edit = true."
-    fi
+show_link() {
+    local host=()
+    systemd_runs || host=(--host "${HOSTNAME%%.*}.local") # the addresses here are not the image's
+    echo "Config: $config; after a change by hand, sudo systemctl reload pixelbridge"
+    echo "The page, which sudo pixelbridge link shows again:"
+    "$launcher" link "$config" "${host[@]}"
 }
 
 uninstall() {
@@ -270,7 +211,7 @@ uninstall() {
         [[ $action != purge ]] || rm -rf "$file.d"
     done
     [[ $(readlink "$launcher") != "$prefix"/* ]] || rm "$launcher"
-    rm -rf "$prefix" "$udev_rule" "$sysctl_file" "$avahi_file"
+    rm -rf "$prefix" "$udev_rule" "$sysctl_file" "$avahi_file" "$unit.d/lanes.conf"
     if [[ $action == purge ]]; then
         rm -rf "${config%/*}" "$state"
         ! getent passwd pixelbridge >/dev/null || userdel pixelbridge
@@ -295,14 +236,13 @@ main() {
     check_machine
     install_packages
     build
-    create_user
+    systemd-sysusers - <"$deploy/pixelbridge.sysusers"
     create_config
     switch_version
-    { read -r host && read -r port && read -r token && read -r may_edit; } < <(http_keys)
     install_system_files
     offer_boot_changes
     start
-    show_links
+    show_link
     remove_old_versions
 }
 

@@ -17,6 +17,7 @@ _COMMANDS = {
     "check": "validate a config and print its plan",
     "status": "show what the running service is doing",
     "reload": "make the running service apply its config again",
+    "link": "print the page's link with its token, and a QR code for a phone",
     "demo": "show the service at work, with no hardware",
     "send": "play a test pattern to a receiver",
     "play": "have the running service play a stored sequence",

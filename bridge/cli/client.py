@@ -12,6 +12,7 @@ from bridge.common.errors import UserError
 from bridge.common.files import SlipsError, read_toml
 from bridge.common.tables import Report
 from bridge.config.load import read_http
+from bridge.model import Http
 
 _MAX_REPLY_BYTES = 16 * 2**20
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
@@ -75,10 +76,14 @@ def find_service(config: Path | None) -> Client:
         if config:
             raise
         without_token = error.problems[0]
-    own = table.get("http")
-    report = Report(f"{path}: [http]")
-    keys = read_http(
-        {key: own[key] for key in ("listen", "token") if key in own} if isinstance(own, dict) else {}, report
-    )
-    report.raise_problems()
+    keys = http_of(table, path)
     return Client(_LOOPBACK.get(keys.host, keys.host), keys.port, keys.token, without_token)
+
+
+def http_of(table: dict[str, Any], path: Path | None) -> Http:
+    own, report = table.get("http"), Report(f"{path}: [http]")
+    own = own if isinstance(own, dict) else {}
+    known = {key: own[key] for key in ("listen", "token") if key in own}
+    keys = read_http(known | {"allow_edit": own.get("allow_edit") is True}, report)
+    report.raise_problems()
+    return keys

@@ -4,7 +4,6 @@ import argparse
 import os
 import secrets
 import shlex
-import socket
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
@@ -15,7 +14,8 @@ import tomlkit
 
 from bridge.boards import Board, detect_board, is_board_file, load_board
 from bridge.chips.catalogue import chip_names, is_profile_file, load_profile
-from bridge.cli.options import between, protocol_among
+from bridge.cli.link import print_link
+from bridge.cli.options import LOCAL_CONFIG, add_config_argument, between, default_config, protocol_among
 from bridge.common.errors import UserError
 from bridge.common.files import parse_toml, write_new
 from bridge.common.text import printable
@@ -24,12 +24,11 @@ from bridge.config.devices import likely_device
 from bridge.config.load import build_config
 from bridge.config.schema import MAX_LEDS
 from bridge.model import VIRTUAL, Config
-from bridge.net.interfaces import list_interfaces
 from bridge.pixels.power import worst_case_ma
 from bridge.protocols import PROTOCOLS, UNIVERSES
 
 _TEMPLATE = """\
-# After a change, `pixelbridge check` this file. docs/configuration.md explains every key.
+# After a change, `pixelbridge check` this file. The page's editor explains every key.
 
 # The name that consoles show. Default: the host name.
 {name}
@@ -110,9 +109,7 @@ _QUESTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "With --chip and --pixels, no questions are asked. An existing file is never replaced."
-    target = parser.add_mutually_exclusive_group()
-    target.add_argument("config", nargs="?", type=Path, metavar="CONFIG", help="the new file; default: bridge.toml")
-    target.add_argument("-o", "--output", type=Path, metavar="CONFIG", help="the same")
+    add_config_argument(parser, needed=False, text=f"the new file; default: {LOCAL_CONFIG}", also=("-o", "--output"))
     for key, text in (
         ("chip", "a name from `pixelbridge chips`, or a .toml profile"),
         ("pixels", "how many the strip has"),
@@ -127,10 +124,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--interface", help="listen on this one only; default: all")
     parser.add_argument("--board", type=_board_name, help="from `pixelbridge boards`; default: this one")
     parser.add_argument("--no-link", action="store_true", help="do not print the status page's link, with its token")
+    parser.add_argument("--quiet", action="store_true", help="print neither the link nor the next commands")
 
 
 def run(args: argparse.Namespace) -> int:
-    path = args.config or args.output or Path("bridge.toml")
+    path = args.config or LOCAL_CONFIG
     _check_target(path)
     given = {key.name: value for key in fields(Answers) if (value := getattr(args, key.name, None)) is not None}
     answers = Answers(**given) if {"chip", "pixels"} <= set(given) else _interview(given, path)
@@ -144,21 +142,27 @@ def run(args: argparse.Namespace) -> int:
         print(printable(f"Caution: {output.profile.caution}", 1000))
     for warning in config.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    print(printable(f"Next: pixelbridge doctor {shlex.quote(str(path))}", 1000))
+    if args.quiet:
+        return 0
     if not args.no_link:
-        _print_link(config)
+        print("Once it runs, its page is here:")
+        print_link(config.http)
+    _print_next(config)
     return 0
 
 
-def _print_link(config: Config) -> None:
-    """The token is in the fragment, which a browser does not send."""
-    name = socket.gethostname().partition(".")[0]
-    hosts = ["localhost" if name == "localhost" else f"{name}.local"]
-    addresses = [each.addresses[0].ip for each in list_interfaces() if each.up and each.addresses]
-    hosts += [str(address) for address in addresses if not address.is_loopback][:1]
-    print("Once it runs, set it up in a browser. Whoever has this link can change the config:")
-    for host in hosts:
-        print(printable(f"    http://{host}:{config.http.port}/#token={config.http.token}"))
+def _print_next(config: Config) -> None:
+    default = default_config()
+    named = "" if default and default.resolve() == config.path.resolve() else f" {shlex.quote(str(config.path))}"
+    steps = {
+        f"pixelbridge doctor{named}": "checks this machine, and names the boot settings that it lacks",
+        f"pixelbridge run{named}": "lights the LEDs, until Ctrl-C",
+        f"pixelbridge export systemd{named} -o unit": "has it start at every boot",
+    }
+    if config.outputs[0].device == VIRTUAL:
+        del steps[f"pixelbridge doctor{named}"]
+    for number, (command, effect) in enumerate(steps.items()):
+        print(printable(f"{'Then' if number else 'Next'}: {command}   # {effect}", 1000))
 
 
 def _check_target(path: Path) -> None:

@@ -43,7 +43,7 @@ class _NameConfig(argparse.Action):
 
 
 def add_config_argument(
-    parser: argparse.ArgumentParser, *, positional: bool = True, needed: bool = True, text: str = ""
+    parser: argparse.ArgumentParser, *, positional: bool = True, needed: bool = True, text: str = "", also: tuple[str, ...] = ()
 ) -> None:
     """Adds -c and --config, and CONFIG unless the command's argument is something else.
 
@@ -52,7 +52,7 @@ def add_config_argument(
     text = text or f"default: {INSTALLED_CONFIG}, or else ./{LOCAL_CONFIG}"
     if positional:
         parser.add_argument("config", nargs="?", type=Path, action=_NameConfig, metavar="CONFIG", help=text)
-    parser.add_argument("-c", "--config", type=Path, action=_NameConfig, help="the same" if positional else text)
+    parser.add_argument("-c", "--config", *also, type=Path, action=_NameConfig, help="the same" if positional else text)
     parser.set_defaults(needs_config=needed)
 
 

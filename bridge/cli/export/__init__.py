@@ -2,10 +2,11 @@
 
 import argparse
 
-from bridge.cli.export import qlcplus
+from bridge.cli.export import qlcplus, systemd
 
 _FORMATS = {
     "qlcplus": (qlcplus, "a QLC+ workspace that is patched to the bridge"),
+    "systemd": (systemd, "the unit and its companions, for this installation"),
 }
 
 

@@ -1,0 +1,36 @@
+"""pixelbridge export systemd: the unit and its companions, for this installation."""
+
+import argparse
+import shlex
+
+from bridge.cli.export.folder import add_folder_arguments, deliver_folder
+from bridge.cli.options import add_config_argument, default_config
+from bridge.common.text import print_warning, printable
+from bridge.config.load import load_config
+from bridge.deploy.systemd import CONFIG, STATE, service_config, this_installation, unit_files
+from bridge.model import Config
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_config_argument(parser, needed=False)
+    add_folder_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    path = args.config or default_config()
+    config = load_config(path) if path else None
+    deliver_folder(args, unit_files(this_installation(), config))
+    if config:
+        _say_what_moves(config)
+    else:
+        print_warning(f"there is no config yet, and the unit needs {CONFIG}; run `pixelbridge init`, and export again")
+    print(printable(f"Next, to put them in place and start: sudo bash {shlex.quote(f'{args.output}/enable.sh')}", 1000))
+    return 0
+
+
+def _say_what_moves(config: Config) -> None:
+    target = service_config(config.path.absolute())
+    if target.resolve() != config.path.resolve():
+        print(printable(f"The service needs a folder of its own, so it will run a copy of the config: {target}", 1000))
+    if config.playback.folder == config.path.absolute().with_name("sequences") and config.playback.folder.is_dir():
+        print_warning(f"unless [playback] names a folder, the service keeps its sequences in {STATE}; copy yours there")
