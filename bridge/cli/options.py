@@ -43,7 +43,12 @@ class _NameConfig(argparse.Action):
 
 
 def add_config_argument(
-    parser: argparse.ArgumentParser, *, positional: bool = True, needed: bool = True, text: str = "", also: tuple[str, ...] = ()
+    parser: argparse.ArgumentParser,
+    *,
+    positional: bool = True,
+    needed: bool = True,
+    text: str = "",
+    also: tuple[str, ...] = (),
 ) -> None:
     """Adds -c and --config, and CONFIG unless the command's argument is something else.
 

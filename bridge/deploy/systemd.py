@@ -79,7 +79,9 @@ def _unit(installation: Installation, path: Path, config: Config | None) -> str:
         "ReadWritePaths": _words(f"-{folder}" for folder in writable),
     }
     added = {}
-    if hidden := _outermost(folder for folder in installation.folders if _is_within(folder, _HIDDEN)):
+    if hidden := _outermost(
+        folder for folder in set(installation.folders) - set(writable) if _is_within(folder, _HIDDEN)
+    ):
         added["BindReadOnlyPaths"] = _words(hidden)
     if hidden := _outermost(folder for folder in writable if _is_within(folder, _HIDDEN)):
         added["BindPaths"] = _words(f"-{folder}" for folder in hidden)
