@@ -4,10 +4,10 @@ import argparse
 import json
 from collections.abc import Iterator
 from datetime import timedelta
-from pathlib import Path
 from typing import Any
 
 from bridge.cli.client import add_service_argument, find_service
+from bridge.cli.master import master_lines
 from bridge.common.errors import UserError
 from bridge.common.text import printable
 from bridge.protocols import TITLES
@@ -15,13 +15,12 @@ from bridge.protocols import TITLES
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 1 if the service is not running or not healthy."
-    add_service_argument(parser)
-    parser.add_argument("path", nargs="?", type=Path, metavar="CONFIG", help="the same as --config")
+    add_service_argument(parser, positional=True)
     parser.add_argument("--json", action="store_true", help="print /api/status as it is")
 
 
 def run(args: argparse.Namespace) -> int:
-    service = find_service(args.path or args.config)
+    service = find_service(args.config)
     status = service.request("GET", "/api/status")
     try:
         lines = list(_describe(status))
@@ -34,12 +33,16 @@ def run(args: argparse.Namespace) -> int:
 def _describe(status: dict[str, Any]) -> Iterator[str]:
     health = "healthy" if status["healthy"] else "NOT healthy"
     yield f"{status['name']}: {health}, up {timedelta(seconds=status['uptime_seconds'])}, version {status['version']}"
+    if "master" in status:  # the service may be an older one
+        yield from master_lines(status["master"])
     for output in status["outputs"]:
         yield ""
         yield f"{output['name']}: {output['leds']} x {output['chip']} on {output['device']}"
         state = f"test pattern {output['takeover']['pattern']}" if output["takeover"] else output["state"]
         limited = f", dimmed to {output['limiter_ratio']:.0%} by the limit" if output["limiter_ratio"] < 1 else ""
         yield f"  {state}, {output['frames_per_second']:g} frames/s, about {output['current_ma']} mA{limited}"
+        if "why" in output:
+            yield f"  {output['why']}"
         yield "  listens to " + "; ".join(_channels(*each) for each in output["listens_to"].items())
     yield ""
     heard = [row for row in status["inputs"] if row["sources"]]
