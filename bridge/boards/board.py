@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from bridge.chips.timing import Gap, SpiClock
 
 LANE_GPIOS = range(4, 28)
+# Last come the pins of SPI bus 0 and of the serial console, which are often in use.
+LANES_BEST_FIRST = (*range(18, 28), 4, 5, 6, 12, 13, 16, 17, *range(7, 12), 14, 15)
 LANES_OVERLAY = "pixelbridge-lanes"
 
 

@@ -47,15 +47,24 @@ def load_board(board: str, folder: Path = Path(), warnings: list[str] | None = N
     table, file_warnings = read_toml(path)
     if warnings is not None:
         warnings += file_warnings
-    if type(table.get("format")) is not int:
-        raise UserError(f"{path}: not a board file, which starts with format = {FORMAT}; see docs/boards.md")
-    if table["format"] > FORMAT:
-        raise UserError(f"{path}: format = {table['format']} is newer than {FORMAT}; upgrade pixelbridge")
+    _check_format(table, path)
     try:
         table = _completed({"title": path.stem, "covers": ""} | table)
     except UserError as error:
         raise UserError(f"{path}: {error}") from None
     return replace(read_board_table(path.stem, table, Report(str(path))), built_in=False)
+
+
+def _check_format(table: Table, path: Path) -> None:
+    """Before any other key, whose meaning depends on it."""
+    if "format" not in table:
+        raise UserError(f"{path}: format is missing, so this is not a board file, which starts with format = {FORMAT}")
+    number = table["format"]
+    if type(number) is not int or number < 1:
+        quotes = ", without quotes" if isinstance(number, str) else ""
+        raise UserError(f"{path}: format = {show(number)} is not valid; write format = {FORMAT}{quotes}")
+    if number > FORMAT:
+        raise UserError(f"{path}: format = {show(number)} is newer than {FORMAT}; upgrade pixelbridge")
 
 
 def board_for(compatible: list[str]) -> Board:
@@ -84,12 +93,13 @@ def _built_in(name: str) -> Board:
     return read_board_table(name, _completed(_table(name)), Report(str(_FOLDER / f"{name}.toml")))
 
 
-def _known(name: object) -> str:
-    if isinstance(name, str) and name.lower() in _names():
-        return name.lower()
-    guess = _likely(str(name))
-    remedy = f'did you mean "{guess}"?' if guess else f"use one of {', '.join(BOARDS)}, or a .toml file of your own"
-    raise UserError(f"board = {show(name)} is not known; {remedy}")
+def _known(name: object, key: str = "board") -> str:
+    if isinstance(name, str) and name.strip().lower() in _names():
+        return name.strip().lower()
+    guess = _likely(str(name).removesuffix(".toml"))
+    own = ", or a .toml file of your own" if key == "board" else ""
+    remedy = f'did you mean "{guess}"?' if guess else f"use one of {', '.join(BOARDS)}{own}"
+    raise UserError(f"{key} = {show(name)} is not known; {remedy}")
 
 
 def _likely(name: str) -> str | None:
@@ -105,8 +115,8 @@ def _likely(name: str) -> str | None:
 def _completed(table: Table) -> Table:
     """With the keys of the board that it extends, and the pins of the board that it takes them from."""
     if "pins_from" in table:
-        other = _completed(_table(_known(table["pins_from"])))
+        other = _completed(_table(_known(table["pins_from"], "pins_from")))
         table = merged({key: other.get(key, {}) for key in ("header", "claims")}, table)
     if "extends" in table:
-        table = merged(_completed(_table(_known(table["extends"]))), table)
+        table = merged(_completed(_table(_known(table["extends"], "extends"))), table)
     return table

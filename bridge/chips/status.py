@@ -16,7 +16,7 @@ from bridge.common.errors import UserError
 
 _SAMPLES_PER_PULSE = 10
 _SLOWEST_HZ = 100_000
-_WIRING = "check the wiring against docs/chips.md"
+_WIRING = "check the wiring, which `pixelbridge probe --help` gives"
 _NOISE = f"The line is noisy, or these are other chips; shorten the wires, join the grounds, and {_WIRING}"
 
 
@@ -64,7 +64,7 @@ class StatusQuery:
         if not answers:
             raise UserError(
                 "no answer: MISO heard only the request itself; check that the LEDs have power and are the chip "
-                "named, and that MISO is on their side of the series resistor (docs/chips.md)"
+                "named, and that MISO is on their side of the series resistor"
             )
         self._check_rhythm([rise for rise, _ in answers])
         whole = [fall - rise for rise, fall in answers if fall < len(line)]

@@ -1,19 +1,22 @@
-"""pixelbridge boards: lists the boards, or shows one's buses and how many pixels they can drive."""
+"""pixelbridge boards: lists the boards, or shows one's buses and lanes, and how many pixels they can drive."""
 
 import argparse
 import bisect
 from collections.abc import Iterator
 from dataclasses import replace
 
-from bridge.boards import BOARDS, DEFAULT_BUFSIZ, Board, Bus, detect_board, load_board
+from bridge.boards import BOARDS, DEFAULT_BUFSIZ, Board, Bus, detect_board, lane_device, load_board
 from bridge.boards.board import Running
+from bridge.boards.hats import known_hats
 from bridge.chips.catalogue import load_profile
 from bridge.chips.encoder import Encoder
+from bridge.chips.lanes import choose_mode
 from bridge.chips.profile import Profile
 from bridge.chips.timing import Timing
 from bridge.common.tables import Report
 from bridge.common.text import print_warning, printable
 from bridge.config.buses import on_this_machine
+from bridge.config.lanes import lane_clock, lane_refusal
 from bridge.config.schema import MAX_LEDS
 from bridge.config.timing import choose_timing
 
@@ -40,16 +43,20 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _list(detected: Board, profile: Profile) -> Iterator[str]:
-    rows: list[tuple[str, ...]] = [("board", "buses", "with DMA", "pixels", "covers")]
+    rows: list[tuple[str, ...]] = [("board", "buses", "with DMA", "pixels", "lanes", "lane pixels", "covers")]
     for board in BOARDS.values():
         buses = board.usable_buses()
         pixels = sum(_most_pixels(profile, board, bus) for bus in buses)
         count = f"{len(buses)}{'+' * board.other_buses}"
-        rows.append((board.name, count, str(sum(bus.dma for bus in buses)), f"{pixels:,}", board.covers))
+        lanes = len(board.lanes), f"{len(board.lanes) * _most_lane_pixels(profile, board):,}"
+        rows.append(
+            (board.name, count, str(sum(bus.dma for bus in buses)), f"{pixels:,}", *map(str, lanes), board.covers)
+        )
     yield from _columns(rows)
     yield ""
     yield f"Pixels are {profile.name} at {FPS} frames/s, by the time on the wire."
     yield "A + means that some such boards have more buses."
+    yield "Lanes are the pins of a Raspberry Pi's display interface, in place of its buses. They are experimental."
     if detected.name != "generic":
         yield f"This machine is a {detected.name}."
     yield "`pixelbridge boards NAME` shows the pins."
@@ -77,9 +84,11 @@ def _details(board: Board, profile: Profile) -> Iterator[str]:
     if not profile.splittable:
         yield f"A frame above {DEFAULT_BUFSIZ} bytes needs a larger spidev.bufsiz, which `pixelbridge doctor` checks."
     yield from _remarks(board, buses)
+    yield from _lanes(board, profile)
     yield ""
+    sources = [*board.sources, *(bus.source for bus in buses), board.dpi.source if board.dpi else ""]
     yield "The figures have not been measured. They come from:"
-    yield from (f"  {source}" for source in dict.fromkeys([*board.sources, *(bus.source for bus in buses)]) if source)
+    yield from (f"  {source}" for source in dict.fromkeys(sources) if source)
 
 
 def _remarks(board: Board, buses: tuple[Bus, ...]) -> Iterator[str]:
@@ -93,6 +102,39 @@ def _remarks(board: Board, buses: tuple[Bus, ...]) -> Iterator[str]:
         for other in buses:
             if other is not bus and other.switch and (pins := bus.shared_pins(other, 1, len(other.selects))):
                 yield f"Bus {bus.number}: {other.switch} takes its {pins[0]}, and {other.overlays[0]} frees it."
+
+
+def _lanes(board: Board, profile: Profile) -> Iterator[str]:
+    if not board.lanes:
+        return
+    yield ""
+    yield f"{len(board.lanes)} lanes, which are experimental. A bus that is in use keeps its pins."
+    yield ""
+    rows: list[tuple[str, ...]] = [("device", "data", "also a pin of")]
+    for gpio, pin in board.lanes.items():
+        users = [f"bus {bus.number}" for bus in board.buses if pin in bus.pins()]
+        rows.append((lane_device(gpio), str(pin), ", ".join(users)))
+    yield from _columns(rows)
+    yield ""
+    if refusal := lane_refusal(profile, board):
+        yield f"Not for this chip: {refusal}."
+    else:
+        pixels = _most_lane_pixels(profile, board)
+        yield f"Up to {pixels:,} {profile.name} pixels on each at {FPS} frames/s, {pixels * len(board.lanes):,} in all."
+    yield f"`pixelbridge import xlights --hat` knows the ports of {', '.join(known_hats())}."
+
+
+def _most_lane_pixels(profile: Profile, board: Board) -> int:
+    if lane_refusal(profile, board):
+        return 0
+    clock, dpi = lane_clock([profile], board), board.dpi
+    assert clock and dpi
+
+    def too_many(leds: int) -> bool:
+        mode = choose_mode(clock, [(profile, leds)], dpi.max_size)
+        return not mode or mode.refresh_seconds > 1 / FPS
+
+    return bisect.bisect(range(1, MAX_LEDS + 1), False, key=too_many)
 
 
 def _most_pixels(profile: Profile, board: Board, bus: Bus) -> int:

@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from bridge.boards.hats import known_hats
 from bridge.common.errors import UserError
 from bridge.common.files import MAX_TOML_BYTES, read_bytes, read_text, replace_text
 from bridge.common.text import printable
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("show", type=Path, metavar="SHOW", help=f"the folder with {NETWORKS}, or an .fseq that embeds its layout")
     add("--controller", metavar="NAME", help="the controller that the bridge is, by name or address")
     add("--chip", help="the LED chip on every port; default: from each port's protocol")
-    add("--board", metavar="NAME", help="whose SPI buses to use, from `pixelbridge boards`; default: this one")
+    add("--board", metavar="NAME", help="whose SPI buses or lanes to use, from `pixelbridge boards`; default: this one")
     add("--ports", help="only these ports, such as 1-4,7; default: all")
     add(
         "--chain",
@@ -31,6 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PORTS",
         help="lay all ports, or these, end to end on one strip; may be given again for another strip",
     )
+    add("--dpi", action="store_true", help="put the ports on a Raspberry Pi's 24 lanes, not on SPI buses; experimental")
+    add(
+        "--hat",
+        metavar="NAME",
+        help=f"the same, in a HAT's port order: {', '.join(known_hats())}, or its header pins, such as 12,35",
+    )
     add("--verbose", action="store_true", help="a warning for each model, not one for each cause")
     add("--update", type=Path, metavar="CONFIG", help="change this config, and keep what was set by hand")
     add("-o", "--output", type=Path, metavar="FILE", help="write a new file; default: print, or with --update, save")
@@ -39,7 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     origins, files = _embedded(args.show) if args.show.suffix.lower() == ".fseq" else _show_files(args.show)
     current, warnings = read_text(args.update, MAX_TOML_BYTES) if args.update else (None, [])
-    options = Options(args.chip, args.board, args.ports, tuple(args.chain or ()), args.verbose, origins)
+    options = Options(
+        args.chip, args.board, args.ports, tuple(args.chain or ()), args.verbose, origins, args.dpi, args.hat
+    )
     imported = import_show(*files, args.controller, current, args.update or Path("bridge.toml"), options)
     if not args.update or args.output:
         deliver(imported.text, args.output, warnings + imported.notes)

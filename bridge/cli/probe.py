@@ -28,7 +28,12 @@ _SPI_IOC_MESSAGE_1 = 0x40206B00
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("device", metavar="DEVICE", help="such as /dev/spidev0.0; docs/chips.md shows the wiring")
+    parser.add_argument("device", metavar="DEVICE", help="such as /dev/spidev0.0")
+    parser.epilog = (
+        "Wiring: MOSI goes through a 5 V level shifter and then 1.5 kOhm to the first LED's DIN. From DIN, 10 kOhm "
+        "leads to MISO, and from there 15 kOhm to the common ground. Never join DIN straight to MISO: 5 V damages "
+        "the board."
+    )
     parser.add_argument("--chip", help="a built-in name, or a .toml profile; default: the built-in one that answers")
     parser.add_argument("--board", metavar="BOARD", help="as in a config; default: detected")
     parser.add_argument("--json", action="store_true", help="print the answer as JSON")

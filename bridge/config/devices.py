@@ -3,11 +3,13 @@
 import difflib
 import re
 
-from bridge.boards import BOARDS, Board, Bus
+from bridge.boards import BOARDS, Board, Bus, lane_device
+from bridge.boards.board import Pin
 from bridge.common.text import letters
 
 _PIN = re.compile(r"(gpio|bcm|gp|io|d|pin|header|physicalpin|)[ _.-]?(\d{1,3})", re.ASCII)
 _BUS = re.compile(r"(?:.*/)?(?:spi[devbus]{0,3}|spdev|sipdev)[ _.-]?(\d{1,2}?)?(?:\D{0,4}(\d))?/?", re.ASCII)
+_LANE = re.compile(r"(?:/dev/)?(?:dpi|dip|lane|dri/card\d)[ _.:;=/-]*(?:gpio)?(\d{1,2})?", re.ASCII)
 _WORDS = re.compile(r"(?:.*/)?(mosi|data|din|gpio|gpiochip\d+|gpiomem\d*|pwm\d*|pcm|tty\w+|serial\d|i2c-?\d+)")
 _NOTHING = ("none", "null", "/dev/null", "dummy", "fake", "test", "sim", "simulator", "/dev/virtual")
 
@@ -19,6 +21,8 @@ def likely_device(typed: str, board: Board) -> str | None:
     text, first = typed.lower(), board.usable_buses()[0]
     if text in _NOTHING or difflib.get_close_matches(text, ["virtual"], cutoff=0.8):
         return 'to run without LEDs, use "virtual"'
+    if match := _LANE.fullmatch(text):
+        return f'for a lane, write its GPIO after a colon, as in "{lane_device(int(match[1] or 18))}"'
     if match := _BUS.fullmatch(text):
         # "10" is more often bus 1 and chip select 0 than a tenth bus.
         number = int(match[1] or match[2] or first.number)
@@ -32,17 +36,23 @@ def likely_device(typed: str, board: Board) -> str | None:
     match = _PIN.fullmatch(text.removeprefix("/dev/"))
     for bus in wired.usable_buses():
         if bus.data and (
-            _names_pin(match[1], int(match[2]), bus) if match else letters(text) == letters(bus.data.name)
+            _names_pin(match[1], int(match[2]), bus.data) if match else letters(text) == letters(bus.data.name)
         ):
             return f'that is the data pin of an SPI bus{where}; did you mean "{bus.device}"?'
+    if match and (gpio := _lane_named(match[1], int(match[2]), wired)):
+        lane = f'for the experimental lane on that pin, write "{lane_device(gpio)}"'
+        return f"that is no SPI data pin, so {_use(wired.usable_buses()[0])}{where}; or, {lane}"
     if match or _WORDS.fullmatch(text) or re.fullmatch(r"p[89][._]\d+", text):
         return f"LEDs are driven from an SPI bus, not from any pin or port, so {_use(wired.usable_buses()[0])}{where}"
     return None
 
 
-def _names_pin(prefix: str, number: int, bus: Bus) -> bool:
-    assert bus.data
-    by_header, by_name = bus.data.header == number, bus.data.name == f"GPIO{number}"
+def _lane_named(prefix: str, number: int, board: Board) -> int | None:
+    return next((gpio for gpio, pin in board.lanes.items() if _names_pin(prefix, number, pin)), None)
+
+
+def _names_pin(prefix: str, number: int, pin: Pin) -> bool:
+    by_header, by_name = pin.header == number, pin.name == f"GPIO{number}"
     return by_header if prefix in ("pin", "header", "physicalpin") else by_name
 
 

@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 from bridge.boards import LANE_GPIOS, Board, lane_device
+from bridge.boards.board import LANES_BEST_FIRST
 from bridge.chips.lanes import LaneClock, choose_clock, choose_mode, needs_exact_lows
 from bridge.chips.profile import Profile, SingleWire
 from bridge.chips.timing import Timing
@@ -12,7 +14,7 @@ from bridge.common.text import some_of
 from bridge.config.buses import longest_lane, pins_in_use, selects_needed
 from bridge.model import Output
 
-_DEVICE = re.compile(r"dpi *: *(?:gpio *)?(.*)", re.IGNORECASE | re.DOTALL)
+_DEVICE = re.compile(r"dpi *: *(?:gpio *)?([0-9]{1,3})", re.IGNORECASE)
 _SPI_KEYS = {
     "speed_hz": "all lanes share one clock, which is chosen for their chips",
     "spi_mode": "a lane has no clock wire",
@@ -21,12 +23,25 @@ _SPI_KEYS = {
 }
 
 
+class Refusal(NamedTuple):
+    reason: str
+    remedy: str
+
+    def __str__(self) -> str:
+        return f"{self.reason}; {self.remedy}"
+
+
+def lane_of(device: str) -> int | None:
+    """The number in a device such as "dpi:18"."""
+    match = _DEVICE.fullmatch(device.strip())
+    return int(match[1]) if match else None
+
+
 def read_lane(device: str, board: Board, report: Report) -> int | None:
-    """The GPIO of a device such as "dpi:18". None for another kind of device."""
-    if not (match := _DEVICE.fullmatch(device)):
+    """The GPIO, or None for another kind of device."""
+    if not re.match(r"dpi *:", device, re.IGNORECASE):
         return None
-    number = int(match[1]) if re.fullmatch(r"[0-9]{1,3}", match[1]) else None
-    if number is not None and number in LANE_GPIOS:
+    if (number := lane_of(device)) in LANE_GPIOS:
         return number
     meant = [gpio for gpio, pin in board.lanes.items() if number and pin.header == number]
     advice = f'; for pin {number} of the header, write "{lane_device(meant[0])}"' if meant else ""
@@ -37,29 +52,29 @@ def read_lane(device: str, board: Board, report: Report) -> int | None:
     return LANE_GPIOS[0]
 
 
-def lane_refusal(profile: Profile, board: Board, inverter: bool = False) -> str | None:
+def lane_refusal(profile: Profile, board: Board, inverter: bool = False) -> Refusal | None:
     """Why this chip cannot be on a lane of this board, and the way out."""
     wire, spi = profile.wire, f'use an SPI bus, such as device = "{board.usable_buses()[0].device}"'
+    if board.name == "generic" and not board.lanes:
+        return Refusal("lanes need a Raspberry Pi", f'name yours at the top of the file, as in board = "pi4", or {spi}')
     if not board.lanes:
-        if board.name == "generic":
-            return f'lanes need a Raspberry Pi; name yours at the top of the file, as in board = "pi4", or {spi}'
-        return f"a {board.running.model or board.title} has no DPI pins for lanes; {spi}"
+        return Refusal(f"a {board.title} has no DPI pins for lanes, as a Raspberry Pi with 40 pins has", spi)
     if not isinstance(wire, SingleWire):
-        return f"{profile.name} needs a clock wire, and a lane is a single wire; {spi}"
+        return Refusal(f"{profile.name} needs a clock wire, and a lane is a single wire", spi)
     if wire.inverted and not inverter:
-        return (
-            f"{profile.name} needs a line that idles high, and a lane idles low; "
-            f"fit an inverting level shifter and set inverter = true, or {spi}"
+        return Refusal(
+            f"{profile.name} needs a line that idles high, and a lane idles low",
+            f"fit an inverting level shifter and set inverter = true, or {spi}",
         )
     if inverter and not wire.inverted:
-        return (
-            f"a lane idles low, so behind an inverter {profile.name} would idle high and never latch; "
-            f"use a level shifter that does not invert and remove inverter, or {spi}"
+        return Refusal(
+            f"a lane idles low, so behind an inverter {profile.name} would idle high and never latch",
+            f"use a level shifter that does not invert and remove inverter, or {spi}",
         )
     if needs_exact_lows(wire):
-        return f"{profile.name} needs exact lows, and on a lane the gap after each line lengthens one; {spi}"
+        return Refusal(f"{profile.name} needs exact lows, and on a lane the gap after each line lengthens one", spi)
     if not lane_clock([profile], board):
-        return f"no DPI clock of a {board.title} meets the timing of {profile.name}; {spi}"
+        return Refusal(f"no DPI clock of a {board.title} meets the timing of {profile.name}", spi)
     return None
 
 
@@ -74,7 +89,7 @@ def lane_timing(profile: Profile, board: Board, inverter: bool, table: Table, re
         if table.get(key):
             report.error(f"{key} is for SPI only: {reason}; remove it, or use an SPI bus")
     if refusal := lane_refusal(profile, board, inverter):
-        report.error(refusal, "chip" if board.lanes else "device")
+        report.error(str(refusal), "chip" if board.lanes else "device")
         return None
     clock = lane_clock([profile], board)
     assert clock
@@ -148,8 +163,8 @@ def _check_pin(lane: Output, earlier: list[Output], outputs: list[Output], board
 
 def _way_out(outputs: list[Output], board: Board) -> str:
     taken = pins_in_use(outputs)
-    if free := [gpio for gpio, pin in board.lanes.items() if pin not in taken]:
-        return f'use a free lane, such as "{lane_device(free[-1])}"'
+    if free := [gpio for gpio in LANES_BEST_FIRST if board.lanes[gpio] not in taken]:
+        return f'use a free lane, such as "{lane_device(free[0])}"'
     return "no lane is free, so chain two strips as segments of one output"
 
 

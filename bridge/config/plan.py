@@ -206,13 +206,7 @@ def _rows(output: Plan) -> Iterator[tuple[str, str]]:
         window = _range(pulse["min_ns"], pulse["max_ns"]) if pulse["max_ns"] else f"at least {pulse['min_ns']}"
         yield pulse["name"], f"{_range(pulse['shortest_ns'], pulse['longest_ns'])} ns (allowed: {window})"
     if lane := output["lane"]:
-        yield (
-            "gap",
-            (
-                f"one low in {lane['gap_every_bits']} is longer by {lane['gap_ns']} ns, and by {lane['longest_gap_ns']} ns "
-                f"at worst{_lows_with_gap(output['pulses'], lane['longest_gap_ns'])}"
-            ),
-        )
+        yield "gap", _describe_line_gap(lane, output["pulses"])
     sharing = f", counting {output['wait_ms']:g} ms for the other strips on its bus" if output["wait_ms"] else ""
     size = "" if lane else f"{output['frame_bytes']} bytes, "
     yield "frame", f"{size}up to {output['max_fps']:g} frames/s{sharing}"
@@ -229,12 +223,14 @@ def _rows(output: Plan) -> Iterator[tuple[str, str]]:
         yield "caution", output["caution"]
 
 
-def _lows_with_gap(pulses: list[Plan], gap_ns: int) -> str:
+def _describe_line_gap(lane: Plan, pulses: list[Plan]) -> str:
+    gap_ns = lane["longest_gap_ns"]
+    text = f"lengthens one low in {lane['gap_every_bits']} by {lane['gap_ns']} ns, and at worst by {gap_ns}"
     lows = [pulse for pulse in pulses if pulse["name"].endswith("L") and pulse["max_ns"]]
     excess_ns = max((low["longest_ns"] + gap_ns - low["max_ns"] for low in lows), default=0)
     if excess_ns <= 0:
-        return ", which is allowed"
-    return f", which is {excess_ns} ns past its window; chips read a bit by its high"
+        return f"{text}, which is allowed"
+    return f"{text}, {excess_ns} past its window; the highs, which carry the bits, hold"
 
 
 def _describe_gaps(gap: Plan | None, slack_us: float | None) -> str:

@@ -11,6 +11,7 @@ from bridge.chips.profile import Profile
 from bridge.common.tables import show
 from bridge.common.text import letters
 from bridge.consoles.xlights.ports import Run
+from bridge.consoles.xlights.wording import Wording
 
 
 class Chip(NamedTuple):
@@ -34,7 +35,7 @@ def load_catalogue() -> Catalogue:
     )
 
 
-def choose_chip(runs: list[Run], given: Chip | None, catalogue: Catalogue) -> tuple[Chip, str]:
+def choose_chip(runs: list[Run], given: Chip | None, catalogue: Catalogue, words: Wording) -> tuple[Chip, str]:
     """The chip, and what the user should know about the choice."""
     widest = max((run.model for run in runs), key=lambda model: len(model.order))
     needed = set(widest.order) if widest.order != "W" else set()
@@ -53,5 +54,5 @@ def choose_chip(runs: list[Run], given: Chip | None, catalogue: Catalogue) -> tu
         note += ", and the port's models disagree on the protocol"
     if given:
         note = f"{given.profile.name} lacks colours for the {widest.order} of model {show(widest.name)}; {note}"
-    remedy = "check it against your LEDs" + ("" if given else ", or name them with --chip")
+    remedy = "check it against your LEDs" + ("" if given else f", or name them with {words.chip}")
     return Chip(name, load_profile(name)), f"{note}; {remedy}"

@@ -6,7 +6,7 @@ including inactive, serial and null ones.
 
 import unicodedata
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from bridge.common.errors import UserError
 from bridge.common.tables import Report, show
 from bridge.common.text import counted, nearest, printable
 from bridge.consoles.xlights.document import Element, Fields
+from bridge.consoles.xlights.wording import Wording
 from bridge.protocols import TITLES, Protocol
 
 MAX_BLOCKS = 100_000
@@ -30,6 +31,7 @@ class Block(NamedTuple):
     address: str
     ddp_offset: int
     enabled: bool
+    protocol: Protocol | None
 
     @property
     def stop(self) -> int:
@@ -45,6 +47,17 @@ class Controller:
     brightness: float | None = None  # in percent; with gamma, for models that set none
     gamma: float | None = None
     blocks: list[Block] = field(default_factory=list)
+    joined: tuple["Controller", ...] = ()  # if it stands for several of xLights' controllers at one address
+
+    @property
+    def members(self) -> tuple["Controller", ...]:
+        return self.joined or (self,)
+
+    def is_named(self, name: str) -> bool:
+        return any(member.name == name for member in self.members)
+
+    def member_at(self, channel: int) -> "Controller":
+        return next((each for each in self.joined if each.blocks_within(channel, channel + 1)), self)
 
     @property
     def protocol(self) -> Protocol | None:
@@ -56,7 +69,8 @@ class Controller:
 
     @property
     def facts(self) -> str:
-        kind = TITLES[self.protocol] if self.protocol else printable(self.kind, 40) or "no protocol"
+        titles = dict.fromkeys(TITLES[member.protocol] for member in self.members if member.protocol)
+        kind = " and ".join(titles) or printable(self.kind, 40) or "no protocol"
         facts = [kind, self.address, counted(sum(block.size for block in self.blocks), "channel")]
         return printable(", ".join(filter(None, facts)) + ("" if self.active else ", inactive"))
 
@@ -136,7 +150,8 @@ def _add_blocks(networks: Networks, controller: Controller, fields: Fields) -> N
     for number in range(universe, universe + count):
         first = networks.channels
         if size:
-            controller.blocks.append(Block(first, size, number, address, first * keeps_numbers, enabled))
+            block = Block(first, size, number, address, first * keeps_numbers, enabled, controller.protocol)
+            controller.blocks.append(block)
         networks.universes.setdefault(("", number), first)
         networks.universes.setdefault((address.lower(), number), first)
         networks.channels += size
@@ -148,14 +163,30 @@ def _universe(fields: Fields) -> int:
     return fields.whole("BaudRate", low=-1) if numbered else -1
 
 
-def choose_controller(controllers: list[Controller], wanted: str | None, origin: str) -> Controller:
+def shared_addresses(controllers: list[Controller]) -> list[Controller]:
+    """One controller, named by its address, for each box that xLights sends to as several."""
+    by_address: dict[str, list[Controller]] = defaultdict(list)
+    for controller in controllers:
+        if controller.protocol and controller.address.upper() not in ("", "MULTICAST"):
+            by_address[controller.address.casefold()].append(controller)
+    return [_join(group) for group in by_address.values() if len(group) > 1]
+
+
+def _join(group: list[Controller]) -> Controller:
+    """An inactive one beside active ones is sent nothing, and is most likely an old copy."""
+    members = [each for each in group if each.active] or group
+    first, blocks = members[0], [block for each in members for block in each.blocks]
+    return Controller(first.address, first.kind, first.address, first.active, blocks=blocks, joined=tuple(members))
+
+
+def choose_controller(controllers: list[Controller], wanted: str | None, origin: str, words: Wording) -> Controller:
     """`wanted` is a name or an address."""
     if not controllers:
         raise UserError(
             f"{origin}: the show has no controller, so xLights sends nothing; "
             "add an Ethernet controller for the bridge on xLights' Controllers tab, and save"
         )
-    matches = controllers if wanted is None else _matches(controllers, unicodedata.normalize("NFC", wanted.strip()))
+    matches = _matches(controllers, None if wanted is None else unicodedata.normalize("NFC", wanted.strip()))
     listing = [f"  {controller}" for controller in controllers]
     remedy = "make it an Ethernet controller with DDP, E131 or ArtNet on xLights' Controllers tab, and save"
     if len(matches) == 1 and matches[0].protocol:
@@ -165,13 +196,18 @@ def choose_controller(controllers: list[Controller], wanted: str | None, origin:
     if not any(controller.protocol for controller in controllers):
         raise UserError(f"{origin}: no controller uses Art-Net, sACN or DDP; pick one and {remedy}", *listing)
     if matches:
-        raise UserError(f"{origin}: the show has several controllers; choose one with --controller NAME:", *listing)
+        raise UserError(f"{origin}: the show has several controllers; choose one with {words.controller}:", *listing)
     names = {controller.name.lower(): controller.name for controller in controllers[:1000]}
     guess = nearest(wanted or "", names)
     suggestion = f"did you mean {show(names[guess])}? " if guess else ""
     raise UserError(f"{origin}: no controller {show(wanted)}; {suggestion}the show has these:", *listing)
 
 
-def _matches(controllers: list[Controller], wanted: str) -> list[Controller]:
+def _matches(controllers: list[Controller], wanted: str | None) -> list[Controller]:
+    shared = shared_addresses(controllers)
+    if wanted is None:
+        return shared if shared and len({each.address.casefold() for each in controllers}) == 1 else controllers
+    if at_address := [each for each in shared if each.address.casefold() == wanted.casefold()]:
+        return at_address
     exact = [controller for controller in controllers if controller.name == wanted]
     return exact or [c for c in controllers if wanted.casefold() in (c.name.casefold(), c.address.casefold())]

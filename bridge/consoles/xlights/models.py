@@ -116,7 +116,8 @@ def _model(name: str, fields: Fields, replaced: bool) -> Model:
         starts=tuple(starts),
         width=width,
         order=order,
-        dumb=dumb,
+        # Some kinds of model, such as Custom, have a node for each light whatever their String Type.
+        dumb=dumb and all(len(string) <= 1 for string in (shape.strings if shape else ())),
         shadow=bool(fields.text("ShadowModelFor")),
         replaced=replaced,
         connection=_connection(Fields(_connection_element(fields), fields.report)),

@@ -26,14 +26,14 @@ class Run(NamedTuple):
 
 def own_models(placed: dict[Model, Placement], controller: Controller, networks: Networks) -> list[Model]:
     """The models that are on the controller, or may be meant to."""
-    others = {other.name for other in networks.controllers if other is not controller}
+    others = {other.name for other in networks.controllers if not controller.is_named(other.name)}
     own = []
     for model, place in placed.items():
         if place.first is None:
             belongs = model.controller not in others
         else:
             channels = place.strings or [range(place.first, place.first + 1)]
-            belongs = model.controller == controller.name or any(_is_sent(c, controller) for c in channels)
+            belongs = controller.is_named(model.controller) or any(_is_sent(c, controller) for c in channels)
             # A model beyond the last channel is sent nowhere, and would go missing without a word.
             belongs = belongs or (place.first >= networks.channels and model.controller not in others)
         if belongs:
@@ -58,7 +58,7 @@ def lay_out(
             continue
         if reason := _reason_to_leave_out(model, placed[model], controller):
             model.report.warn(f"left out: {reason}")
-            if placed[model].fault and model.connection.port.number and model.controller == controller.name:
+            if placed[model].fault and model.connection.port.number and controller.is_named(model.controller):
                 model.report.warn(f"without it, any models after it on {model.connection.port} light too early")
             continue
         for port, run in _runs(model, placed[model], controller):
@@ -77,7 +77,7 @@ def pixels_meant(model: Model, place: Placement, controller: Controller, network
     if _is_neighbours(model, place, controller, networks):
         return 0
     sent = [_part_sent(string, controller) for string in place.strings]
-    if model.controller == controller.name or not any(sent):
+    if controller.is_named(model.controller) or not any(sent):
         return sum(map(len, model.shape.strings))
     return sum(map(len, sent)) // model.width
 
@@ -85,10 +85,10 @@ def pixels_meant(model: Model, place: Placement, controller: Controller, network
 def _is_neighbours(model: Model, place: Placement, controller: Controller, networks: Networks) -> bool:
     """Whether the model only spills over from another controller, whose port its port number means."""
     sent = [string for string in place.strings if _is_sent(string, controller)]
-    if not sent or model.controller == controller.name:
+    if not sent or controller.is_named(model.controller):
         return False
     if model.controller in networks.named:
-        return model.starts[0].rpartition(":")[0].lstrip("! ").strip() != controller.name
+        return not controller.is_named(model.starts[0].rpartition(":")[0].lstrip("! ").strip())
     return bool(model.connection.port.number) and not any(_starts_on(string, controller) for string in sent)
 
 
@@ -114,9 +114,14 @@ def _reason_to_leave_out(model: Model, place: Placement, controller: Controller)
             "correct its start channel or the controller's size"
         )
     if not model.connection.drives_pixels:
-        return f"its connection is {show(model.connection.protocol)}, and the bridge drives only pixel strings"
+        reason = f"its connection is {show(model.connection.protocol)}, and the bridge drives only pixel strings"
+        remedy = "; if it is one, change the protocol to ws2811 or the like, under Controller Connection in xLights"
+        return reason + remedy if model.order else reason
     if not model.connection.port.number and (model.dumb or not model.order):
-        return f"it is {show(model.kind)} with no port, and the bridge drives only pixel strings"
+        return (
+            f"it is {show(model.kind)} with no port, and the bridge drives only pixel strings; "
+            "if it is one, give it a port, or a String Type of nodes, in xLights"
+        )
     return ""
 
 
@@ -162,9 +167,10 @@ def _in_order(runs: list[Run], port: Port) -> list[Run]:
         last = kept[-1] if kept else None
         gap = run.channels.start - last.channels.stop if last else 0
         if last and gap < 0:
+            where, own = (f" on {port}", "another port") if port.number else ("", "a port")
             run.model.report.warn(
-                f"left out: it shares channels with {show(last.model.name)} on {port}; "
-                "if it has LEDs of its own, give it other channels or another port in xLights"
+                f"left out: it shares channels with {show(last.model.name)}{where}; "
+                f"if it has LEDs of its own, give it other channels or {own} in xLights"
             )
             continue
         if last and gap:

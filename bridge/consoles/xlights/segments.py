@@ -63,7 +63,7 @@ def _parts(run: Run, controller: Controller, profile: Profile) -> Iterator[Table
     model, connection = run.model, run.model.connection
     yield connection.null_start * run.leads
     if model.order:
-        colours = colour_keys(model, controller, profile)
+        colours = colour_keys(model, controller.member_at(run.channels.start), profile)
         for part in _lit_parts(run, controller):
             yield part if isinstance(part, int) else {"name": run_name(run)} | part | colours
     else:
@@ -120,7 +120,7 @@ def _stretches(run: Run, controller: Controller) -> Iterator[_Stretch]:
     start, stop, width = run.channels.start, run.channels.stop, run.model.width
     chains: list[list[Block]] = []
     for block in controller.blocks_within(start, stop):
-        if chains and controller.protocol != "ddp" and _continues(chains[-1], block, stop):
+        if chains and block.protocol != "ddp" and _continues(chains[-1], block, stop):
             chains[-1].append(block)
         else:
             chains.append([block])
@@ -133,7 +133,7 @@ def _stretches(run: Run, controller: Controller) -> Iterator[_Stretch]:
 def _continues(chain: list[Block], block: Block, stop: int) -> bool:
     """A segment reads consecutive universes, all but the last of one size."""
     last, size = chain[-1], chain[0].size
-    neighbours = block.first == last.stop and block.universe == last.universe + 1
+    neighbours = (block.protocol, block.first, block.universe) == (last.protocol, last.stop, last.universe + 1)
     return neighbours and last.size == size and min(block.stop, stop) - block.first <= size
 
 
@@ -141,10 +141,10 @@ def _address_keys(run: Run, first_node: int, stop_node: int, stretch: _Stretch, 
     first, stop = (run.channels.start + node * run.model.width for node in (first_node, stop_node))
     block = next(block for block in stretch.blocks if first < block.stop)
     fseq = {"fseq": {"channel": first + 1}}
-    if controller.protocol == "ddp":
+    if block.protocol == "ddp":
         return {"ddp": {"offset": block.ddp_offset + first - block.first}} | fseq
     # Within one universe any size will do that holds the nodes, so the controller's usual one is kept.
-    usual = controller.blocks[0].size
+    usual = controller.member_at(first).blocks[0].size
     size = usual if stop <= min(block.stop, block.first + usual) else block.size
     address = {"universe": block.universe, "channel": first - block.first + 1}
-    return {str(controller.protocol): address, "universe_size": size} | fseq
+    return {str(block.protocol): address, "universe_size": size} | fseq
