@@ -21,6 +21,7 @@ _COMMANDS = {
     "demo": "show the service at work, with no hardware",
     "send": "play a test pattern to a receiver",
     "play": "have the running service play a stored sequence",
+    "master": "switch all light on or off, or dim it",
     "record": "have the running service record what the consoles send",
     "stop": "end playing or recording",
     "discover": "list the Art-Net and DDP nodes on the network",
