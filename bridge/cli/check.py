@@ -3,6 +3,7 @@
 import argparse
 import json
 import sys
+import time
 from collections.abc import Iterator
 
 from bridge import native
@@ -12,6 +13,7 @@ from bridge.common.errors import UserError
 from bridge.common.text import counted, print_warning, printable
 from bridge.config.load import load_config
 from bridge.config.plan import make_plan, output_facts, shared_facts
+from bridge.master.report import schedule_lines, schedule_plan
 from bridge.model import Config
 
 _PATHS = {
@@ -34,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         raise
     plan = make_plan(config, read_bufsiz())
     if args.json:
-        print(json.dumps(plan, indent=2))
+        print(json.dumps(plan | {"schedule": schedule_plan(config, time.time())}, indent=2))
         return 0
     for line in _describe(config):
         print(printable(line, 1000))
@@ -54,5 +56,8 @@ def _describe(config: Config) -> Iterator[str]:
         yield ""
         yield f"{heading}:"
         yield from (f"  {label:<9}{text}" for label, text in facts)
+    if schedule := schedule_lines(config, time.time()):
+        yield ""
+        yield from schedule
     yield ""
     yield _PATHS[native.PATH]

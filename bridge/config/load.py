@@ -17,6 +17,7 @@ from bridge.config.lanes import fit_lanes
 from bridge.config.names import read_name
 from bridge.config.outputs import read_output
 from bridge.config.overlaps import check_overlaps
+from bridge.config.schedule import read_schedule
 from bridge.config.schema import (
     MAX_GAMMAS,
     MAX_TOTAL_LEDS,
@@ -62,6 +63,7 @@ def read_config(table: Table, path: Path, detected: Board, report: Report) -> Co
     place = _place(keys, table, report)
     connector = _connector(keys.dpi, report.at("[dpi]"))
     control = read_control(keys.control, report.at("[control]"))
+    schedule = read_schedule(keys.schedule, place, report)
     if not table.get("output"):
         report.error("no outputs; add an [[output]] table, or start from `pixelbridge init`")
     outputs = _outputs(keys.output, path.parent, board, report)
@@ -81,6 +83,7 @@ def read_config(table: Table, path: Path, detected: Board, report: Report) -> Co
         place=place,
         dpi_connector=connector,
         control=control,
+        schedule=schedule,
     )
 
 
