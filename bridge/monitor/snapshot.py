@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from bridge.common.hint import Hint
 from bridge.engine.engine import Engine
+from bridge.master.master import Master
 from bridge.model import Config
 from bridge.net.multisync import MultiSyncListener
 from bridge.net.network import Network
@@ -23,8 +24,10 @@ class Snapshot:
     playback: Playback
     multisync: MultiSyncListener
     started_at: float
+    master: Master = None  # type: ignore[assignment]
     ready: bool = True
     hints: Sequence[Hint] = ()
+    guide: tuple[str, float] | None = None  # the output that shows one, and until when
     reloads: int = 0
     failed_reloads: int = 0
     reload_problems: Sequence[str] = ()  # why the latest reload was refused
