@@ -11,13 +11,21 @@ from bridge.cli.options import add_config_argument
 from bridge.common.errors import UserError
 from bridge.common.text import counted, printable
 from bridge.config.load import load_config
-from bridge.doctor.boot import Change, apply_change, plan_changes
+from bridge.doctor.boot import plan_changes, plan_undo
+from bridge.doctor.changes import Change, apply_change
 from bridge.doctor.examine import board_of, examine
 from bridge.doctor.finding import Finding
-from bridge.doctor.firmware import model_name
-from bridge.doctor.machine import Machine
+from bridge.doctor.firmware import model_name, read_firmware
+from bridge.doctor.machine import Machine, lane_gpios
+from bridge.model import Config
+from bridge.outputs.card.sysfs import NO_CONSOLE
 
 _INDENT = " " * 9
+_BOOT_CHECKS = ("spi", "bufsiz", "lanes", "desktop", "reboot")
+_HDMI_LOSES = (
+    "HDMI loses its console: after the first seconds of a boot it shows no messages and no login prompt, and no "
+    "desktop may run. Make sure that SSH works before you reboot. `doctor --fix-boot --undo` brings the console back."
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     mode.add_argument(
         "--fix-boot", action="store_true", help="show what a Raspberry Pi's boot files lack, and offer to add it"
     )
+    parser.add_argument("--undo", action="store_true", help="with --fix-boot: take out what it added for lanes")
     parser.add_argument("--yes", action="store_true", help="with --fix-boot: do not ask")
     parser.add_argument("--root", type=Path, default=Path("/"), help="examine the files below this folder; default: /")
 
@@ -34,6 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.yes and not args.fix_boot:
         raise UserError("--yes answers the question of --fix-boot; give both, or neither")
+    if args.undo and not args.fix_boot:
+        raise UserError("--undo takes back what --fix-boot did for lanes; give both, or neither")
     machine = Machine(args.root)
     try:
         if not machine.names("/"):
@@ -43,14 +54,11 @@ def run(args: argparse.Namespace) -> int:
         if args.json:
             print(json.dumps({"ok": False, "errors": error.problems}, indent=2))
         raise
-    board, findings = board_of(config, machine), examine(config, machine)
+    if args.undo:
+        return _undo(config, machine, args.yes)
     if args.fix_boot:
-        for finding in findings:
-            if finding.level == "problem" and finding.check in ("spi", "bufsiz") and not finding.boot_file:
-                for line in _lines_of(finding):
-                    print(printable(line, 1000))
-        _fix_boot(plan_changes(findings, machine, board), machine, args.yes)
-        return 0
+        return _fix_boot(config, machine, args.yes)
+    board, findings = board_of(config, machine), examine(config, machine)
     healthy = all(finding.level != "problem" for finding in findings)
     if args.json:
         print(json.dumps({"ok": healthy, "board": board.name, "findings": list(map(asdict, findings))}, indent=2))
@@ -80,19 +88,41 @@ def _lines_of(finding: Finding) -> Iterator[str]:
     yield from (f"{_INDENT}    {line}" for line in finding.lines)
 
 
-def _fix_boot(changes: list[Change], machine: Machine, agreed: bool) -> None:
-    if not changes:
+def _fix_boot(config: Config, machine: Machine, agreed: bool) -> int:
+    """Fails if the lanes are refused."""
+    findings = examine(config, machine)
+    left = [each for each in findings if each.level == "problem" and each.check in _BOOT_CHECKS and not each.boot_file]
+    for finding in left:
+        for line in _lines_of(finding):
+            print(printable(line, 1000))
+    firmware = read_firmware(machine, board_of(config, machine))
+    if changes := plan_changes(findings, lane_gpios(config), machine, firmware):
+        _offer(changes, machine, agreed)
+    else:
         print("Nothing to add to the boot files.")
-        return
+    return 1 if any(finding.check == "lanes" for finding in left) else 0
+
+
+def _undo(config: Config, machine: Machine, agreed: bool) -> int:
+    if changes := plan_undo(machine, read_firmware(machine, board_of(config, machine))):
+        _offer(changes, machine, agreed)
+    else:
+        print("The boot files have nothing for lanes.")
+    return 0
+
+
+def _offer(changes: list[Change], machine: Machine, agreed: bool) -> None:
     for change in changes:
-        for line in change.diff():
+        for line in change.describe():
             print(printable(line, 5000))
+    if any(change.adds(NO_CONSOLE) for change in changes):
+        print(_HDMI_LOSES)
     if not (agreed or _agrees()):
         print("The boot files were left as they are.")
         return
     for change in changes:
-        backup = apply_change(change, machine)
-        print(printable(f"Changed {change.path}; the old file is {backup.name}", 1000))
+        if backup := apply_change(change, machine):
+            print(printable(f"Changed {change.path}; the old file is {backup.name}", 1000))
     print("The changes count from the next boot: sudo reboot")
 
 

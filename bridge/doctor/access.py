@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
 
 from bridge.doctor.finding import Finding
-from bridge.doctor.machine import SERVICE_USER, Machine, whole_number, wired_outputs
+from bridge.doctor.machine import SERVICE_USER, Machine, spi_outputs, whole_number
 from bridge.doctor.spi import is_spidev
 from bridge.model import Config
+from bridge.outputs.card.sysfs import find_connector
 
 _READ, _WRITE, _SEARCH = 4, 2, 1
 _UDEV_RULE = 'SUBSYSTEM=="spidev", GROUP="spi", MODE="0660"'
@@ -39,7 +40,7 @@ def find_runner(config: Config, machine: Machine) -> User:
 
 def check_access(config: Config, machine: Machine, user: User) -> Iterator[Finding]:
     yield from _config_access(machine.place_of(config.path), machine, user)
-    for output in wired_outputs(config):
+    for output in spi_outputs(config):
         node = machine.stat(output.device)
         if not node or not is_spidev(output.device, machine):
             continue
@@ -48,6 +49,17 @@ def check_access(config: Config, machine: Machine, user: User) -> Iterator[Findi
         else:
             text = f"user {user.name} may not open {output.device}"
             yield Finding("problem", "access", text, *_device_remedy(node, machine, user))
+    if config.lanes and user.name != SERVICE_USER:  # the service has the card's group from its unit
+        yield from _card_access(config, machine, user)
+
+
+def _card_access(config: Config, machine: Machine, user: User) -> Iterator[Finding]:
+    connector = find_connector(config.dpi_connector, machine.root)
+    node = machine.stat(connector.device) if connector else None
+    if connector and node and not user.may(_READ | _WRITE, node):
+        text = f"user {user.name} may not open {connector.device}"
+        line = f"sudo usermod --append --groups video {shlex.quote(user.name)}"
+        yield Finding("problem", "access", text, "Run, then log out and in again:", (line,))
 
 
 def _config_access(place: PurePosixPath, machine: Machine, user: User) -> Iterator[Finding]:

@@ -7,7 +7,7 @@ from bridge.boards import Board
 from bridge.chips.profile import SingleWire
 from bridge.doctor.finding import Finding
 from bridge.doctor.firmware import Firmware, read_firmware
-from bridge.doctor.machine import Machine, wired_outputs
+from bridge.doctor.machine import Machine, spi_outputs
 from bridge.model import Config, Output
 
 _MHZ = 1_000_000
@@ -15,7 +15,7 @@ _4KP60_MHZ = 550
 
 
 def check_clock(config: Config, machine: Machine, board: Board) -> Iterator[Finding]:
-    outputs = [output for output in wired_outputs(config) if isinstance(output.profile.wire, SingleWire)]
+    outputs = [output for output in spi_outputs(config) if isinstance(output.profile.wire, SingleWire)]
     if not outputs:
         return
     if board.core_mhz:

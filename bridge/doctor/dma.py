@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from bridge.boards import Board
 from bridge.config.buses import interrupt_risk
 from bridge.doctor.finding import Finding
-from bridge.doctor.machine import Machine, wired_outputs
+from bridge.doctor.machine import Machine, spi_outputs
 from bridge.doctor.spi import bus_of
 from bridge.model import Config
 
 
 def check_dma(config: Config, machine: Machine, board: Board) -> Iterator[Finding]:
-    used = {bus_of(output, machine) for output in wired_outputs(config) if output.timing.symbols}
-    for output in wired_outputs(config):
+    used = {bus_of(output, machine) for output in spi_outputs(config) if output.timing.symbols}
+    for output in spi_outputs(config):
         number = bus_of(output, machine)
         if number is None or board.lacks(number) or not output.timing.symbols:
             continue

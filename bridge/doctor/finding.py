@@ -5,7 +5,8 @@ from typing import Literal
 
 # A problem stops the service, a warning may spoil the picture, and a note is about what software cannot see.
 Level = Literal["ok", "note", "warning", "problem"]
-BootFile = Literal["firmware", "kernel"]  # a Raspberry Pi's config.txt and cmdline.txt
+# A Raspberry Pi's config.txt and cmdline.txt take a finding's lines. For the others, --fix-boot knows what to write.
+BootFile = Literal["firmware", "kernel", "lanes", "unit"]
 
 
 @dataclass(frozen=True)
@@ -15,4 +16,4 @@ class Finding:
     text: str
     remedy: str = ""  # what to do with the lines
     lines: tuple[str, ...] = ()
-    boot_file: BootFile | None = None  # where --fix-boot puts the lines
+    boot_file: BootFile | None = None  # what --fix-boot changes

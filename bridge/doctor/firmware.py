@@ -34,10 +34,21 @@ class Firmware:
 
     @property
     def cmdline_txt(self) -> PurePosixPath:
-        settings = dict(self.settings)
-        return self.config_txt.parent / (settings.get("os_prefix", "") + settings.get("cmdline", "cmdline.txt")).lstrip(
-            "/"
-        )
+        return self._place("cmdline", "cmdline.txt")
+
+    @property
+    def lines(self) -> list[str]:
+        return [f"{key}={value}" for key, value in self.settings]
+
+    def overlays_folder(self, machine: Machine) -> PurePosixPath:
+        """The firmware looks below `os_prefix` only if it finds a README there."""
+        own = self._place("overlay_prefix", "overlays/")
+        shared = self.config_txt.parent / dict(self.settings).get("overlay_prefix", "overlays/").lstrip("/")
+        return own if machine.stat(own / "README") else shared
+
+    def arguments(self, machine: Machine) -> list[str]:
+        """The kernel's, from the next boot on."""
+        return machine.read(self.cmdline_txt).partition("\n")[0].split()
 
     def number(self, key: str) -> int | None:
         return whole_number(dict(self.settings).get(key, ""))
@@ -50,6 +61,10 @@ class Firmware:
         parts = (part for name, value in self.settings if name == key for part in value.split(","))
         name, value = _parameter(wanted)
         return dict(map(_parameter, parts)).get(name) == value
+
+    def _place(self, key: str, default: str) -> PurePosixPath:
+        settings = dict(self.settings)
+        return self.config_txt.parent / (settings.get("os_prefix", "") + settings.get(key, default)).lstrip("/")
 
 
 def _parameter(text: str) -> tuple[str, str]:

@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from bridge.model import VIRTUAL, Config, Output
+from bridge.model import Config, Output
 
 SERVICE_USER = "pixelbridge"
 SERVICE_CONFIG = PurePosixPath("/etc/pixelbridge/bridge.toml")
@@ -25,13 +25,16 @@ class Machine:
         return self.root / str(place).lstrip("/")
 
     def read(self, place: Place) -> str:
+        return self.read_bytes(place).decode(errors="replace")
+
+    def read_bytes(self, place: Place) -> bytes:
         """Empty if it cannot be read."""
         try:
             with self.path(place).open("rb") as file:
                 pieces = iter(lambda: file.read(_PIECE_BYTES), b"")
-                return b"".join(itertools.islice(pieces, _MAX_BYTES // _PIECE_BYTES)).decode(errors="replace")
+                return b"".join(itertools.islice(pieces, _MAX_BYTES // _PIECE_BYTES))
         except (OSError, ValueError):
-            return ""
+            return b""
 
     def number(self, place: Place) -> int | None:
         return whole_number(self.read(place).strip())
@@ -61,6 +64,11 @@ class Machine:
         real, root = Path(os.path.realpath(path)), self.root.resolve()
         return PurePosixPath("/", real.relative_to(root) if real.is_relative_to(root) else real)
 
+    def unit(self) -> str:
+        """The service's unit and its drop-ins."""
+        drop_ins = [f"{SERVICE_UNIT}.d/{name}" for name in self.names(f"{SERVICE_UNIT}.d") if name.endswith(".conf")]
+        return "\n".join(map(self.read, [SERVICE_UNIT, *drop_ins]))
+
     def serves(self, config: Config) -> bool:
         """Whether this is the installed service's config."""
         return bool(self.stat(SERVICE_UNIT)) and self.place_of(config.path) == self.resolve(SERVICE_CONFIG)
@@ -70,5 +78,9 @@ def whole_number(text: str) -> int | None:
     return int(text) if text.isascii() and text.isdecimal() and len(text) < 20 else None
 
 
-def wired_outputs(config: Config) -> list[Output]:
-    return [output for output in config.outputs if output.device != VIRTUAL]
+def spi_outputs(config: Config) -> list[Output]:
+    return [output for output in config.outputs if output.on_spi]
+
+
+def lane_gpios(config: Config) -> frozenset[int]:
+    return frozenset(output.lane for output in config.outputs if output.lane is not None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bridge.doctor.access import User
 from bridge.doctor.finding import Finding
-from bridge.doctor.machine import SERVICE_UNIT, SERVICE_USER, Machine
+from bridge.doctor.machine import SERVICE_USER, Machine
 from bridge.model import Config
 from bridge.net.sockets import buffer_for, packets_per_frame
 from bridge.pixels.layout import Layout
@@ -54,8 +54,7 @@ def _is_up(machine: Machine, name: str) -> bool:
 
 
 def check_low_ports(config: Config, machine: Machine, user: User) -> Iterator[Finding]:
-    overrides = (machine.read(f"{SERVICE_UNIT}.d/{name}") for name in machine.names(f"{SERVICE_UNIT}.d"))
-    if user.uid == 0 or (user.name == SERVICE_USER and any("=CAP_NET_BIND_SERVICE" in text for text in overrides)):
+    if user.uid == 0 or (user.name == SERVICE_USER and "=CAP_NET_BIND_SERVICE" in machine.unit()):
         return
     first = machine.number("/proc/sys/net/ipv4/ip_unprivileged_port_start") or 0
     ports = [(config.network.ports[p], "[network]", f"{p}_port = {PORTS[p]}") for p in sorted(config.protocols)]

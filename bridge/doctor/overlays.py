@@ -1,30 +1,34 @@
 """Which lines switch on the buses that a config needs on a Raspberry Pi, and which buses must stay off."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator
 
 from bridge.boards import Board, Bus
 from bridge.doctor.boot import booted_with
 from bridge.doctor.finding import Finding
 from bridge.doctor.firmware import read_firmware
-from bridge.doctor.machine import Machine
-from bridge.doctor.pins import bus_lines, kernel_users, other_users
+from bridge.doctor.machine import Machine, lane_gpios
+from bridge.doctor.pins import bus_lines, default_serial_pins, kernel_users, other_users
+from bridge.model import Config
 
+SPI_DEVICE = re.compile(r"/dev/spidev(\d{1,3})\.(\d{1,2})", re.ASCII)
 _LOOK = ("sudo dmesg | grep -i -E 'spi|pinctrl'", "sudo vclog --msg | grep -i -E 'overlay|dtparam'")
 
 
 class Overlays:
     """The buses that a config wants, set against config.txt and the running kernel."""
 
-    def __init__(self, wanted: Mapping[int, int], machine: Machine, board: Board) -> None:
-        """`wanted` gives the chip selects needed on each bus. An earlier bus wins a pin over a later one."""
-        self._wanted, self._machine, self._board = wanted, machine, board
+    def __init__(self, config: Config, machine: Machine, board: Board) -> None:
+        """An earlier output's bus wins a pin over a later one's."""
+        self._wanted, self._machine, self._board = _wanted_buses(config, board), machine, board
+        self._lanes = {f"GPIO{gpio}" for gpio in lane_gpios(config)}
         self._firmware = read_firmware(machine, board)
         self._lines = bus_lines(self._firmware, board)
         self._users = other_users(self._firmware, board)
         self._running = {bus.number for bus in board.buses if bus.number in board.running.dma}
         self._running |= {bus.number for bus in board.buses if machine.stat(bus.device)}
         self._granted: set[int] = set()
-        for number in wanted:
+        for number in self._wanted:
             if number in self._running or not (self._filed_rival(number) or self._running_rival(number)):
                 self._granted.add(number)
 
@@ -67,9 +71,25 @@ class Overlays:
                 text = f"a {self._board.title} offers no SPI bus {number}, and its overlay can take the network's pins"
                 yield Finding("warning", "spi", text, f"Remove from {self._firmware.config_txt}:", (own.line,))
 
+    def holder_of(self, pin: str) -> str | None:
+        """Why a pin is not free for a lane."""
+        lines = self._users | {each: own.line for number, own in self._lines.items() for each in self._pins(number)}
+        if pin in lines:
+            return f"{lines[pin]} in {self._firmware.config_txt} takes it"
+        if pin in default_serial_pins(self._firmware, self._machine):
+            return f"this model's serial port takes it, unless {self._firmware.config_txt} has enable_uart=0"
+        user = self._kernel_users().get(pin)
+        return user and f"the running kernel has given it to {user}"
+
+    def lines_that_free_lanes(self) -> tuple[str, ...]:
+        """Those that switch off a spare chip select on a lane's pin."""
+        buses = (number for number in self._lines if self._spare_pins(number) & self._lanes)
+        return tuple(self._board.bus(number).overlays[self._wanted.get(number, 1) - 1] for number in buses)
+
     def _missing_lines(self, bus: Bus) -> tuple[str, ...]:
         own, selects = self._lines.get(bus.number), self._wanted[bus.number]
-        taken = {pin for number in self._coming() - {bus.number} for pin in self._pins(number)} | set(self._users)
+        taken = {pin for number in self._coming() - {bus.number} for pin in self._pins(number)}
+        taken |= {*self._users, *self._lanes}
         lines = []
         if bus.switch and self._spare_pins(bus.number) & taken:
             lines.append(bus.overlays[selects - 1])
@@ -93,10 +113,13 @@ class Overlays:
 
     def _running_rival(self, number: int) -> str | None:
         buses = {pin: f"SPI bus {other}" for other in self._running - {number} for pin in self._pins(other)}
-        selects = {pin.name for other in self._running for pin in self._board.bus(other).selects}
-        users = {pin: user for pin, user in kernel_users(self._machine).items() if pin not in selects} | buses
+        users = self._kernel_users() | buses
         pin = min(self._pins(number) & set(users), default=None)
         return pin and f"SPI bus {number} needs {pin}, which the running kernel has given to {users[pin]}"
+
+    def _kernel_users(self) -> dict[str, str]:
+        selects = {pin.name for number in self._running for pin in self._board.bus(number).selects}
+        return {pin: user for pin, user in kernel_users(self._machine).items() if pin not in selects}
 
     def _coming(self) -> set[int]:
         """The buses that will be on after the next boot, as far as can be told."""
@@ -131,3 +154,17 @@ class Overlays:
         node = self._machine.read(f"{tree}/__symbols__/spi{number}").strip("\0")
         has_device = self._machine.stat(f"{tree}{node}/spidev@{self._wanted[number] - 1}")
         return bool(node and has_device) and self._machine.read(f"{tree}{node}/status").startswith("ok")
+
+
+def _wanted_buses(config: Config, board: Board) -> dict[int, int]:
+    """The chip selects needed on each bus that a line of config.txt can switch on."""
+    wanted: dict[int, int] = {}
+    for match in filter(None, (SPI_DEVICE.fullmatch(output.device) for output in config.outputs)):
+        bus, select = int(match[1]), int(match[2])
+        if has_line(board, bus, select):
+            wanted[bus] = max(wanted.get(bus, 0), select + 1)
+    return wanted
+
+
+def has_line(board: Board, number: int, select: int) -> bool:
+    return any(bus.number == number and select < len(bus.overlays) for bus in board.buses)

@@ -6,11 +6,12 @@ from fnmatch import fnmatchcase
 from typing import NamedTuple
 
 from bridge.boards import Board
-from bridge.doctor.firmware import Firmware
+from bridge.doctor.firmware import Firmware, model_name
 from bridge.doctor.machine import Machine
 
 _SPI_OVERLAY = re.compile(r"spi(\d)-(\d)cs(-pi5)?", re.ASCII)
 _PIN_PARAMETER = re.compile(r"(\w*(?:pin|gpio)\w*)=(\d{1,2})", re.ASCII)
+_WITHOUT_BLUETOOTH = re.compile(r"Pi (Model|2 Model|Zero Rev|Compute Module( 3| Rev|$))")
 _PINCTRL = "/sys/kernel/debug/pinctrl"
 _PINMUX_ROW = re.compile(
     r"^pin \d+ \(gpio(\d+)\): (?:device |GPIO )?(\(MUX UNCLAIMED\)|\S+)(?: (\S+:\d+))?", re.MULTILINE
@@ -56,14 +57,20 @@ def other_users(firmware: Firmware, board: Board) -> dict[str, str]:
     return users
 
 
+def default_serial_pins(firmware: Firmware, machine: Machine) -> tuple[str, ...]:
+    """A model without Bluetooth has its serial port on the header, unless that is switched off."""
+    is_on = _WITHOUT_BLUETOOTH.search(model_name(machine)) and firmware.number("enable_uart") != 0
+    return ("GPIO14", "GPIO15") if is_on else ()
+
+
 def kernel_users(machine: Machine) -> dict[str, str]:
-    """By pin name, the driver or program that has the pin now, SPI buses aside. Only root may look."""
+    """By pin name, the driver or program that has the pin now, SPI buses and lanes aside. Only root may look."""
     users = {}
     for folder in machine.names(_PINCTRL):
         if ".gpio" in folder:  # the header's controller; a Pi 5 has others with the same pin names
             for number, *owners in _PINMUX_ROW.findall(machine.read(f"{_PINCTRL}/{folder}/pinmux-pins")):
                 owner = next((each for each in owners if each and not each.startswith(("(", "UNCLAIMED"))), None)
-                if owner and not owner.endswith(".spi"):
+                if owner and not owner.endswith((".spi", ".dpi")):
                     users[f"GPIO{number}"] = owner
     return users
 

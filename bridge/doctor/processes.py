@@ -12,6 +12,11 @@ from typing import Literal, NamedTuple
 from bridge.doctor.machine import SERVICE_CONFIG, SERVICE_UNIT, Machine
 
 _TCP_LISTEN = "0A"
+# A command line, each of whose words ends in a zero byte.
+_RUN = re.compile(
+    r"([^\0]*/)?python[^\0/]*\0(-[^\0]*\0)*([^\0]*/)?(pixel)?bridge\0run\0"
+    r"((-c\0?|--config[=\0])?(?P<config>[^\0]+)\0)?"
+)
 
 Transport = Literal["udp", "tcp"]
 
@@ -68,14 +73,11 @@ def list_processes(machine: Machine) -> list[Process]:
 
 
 def _config_of(machine: Machine, folder: str) -> PurePosixPath | None:
-    words = machine.read(f"{folder}/cmdline").rstrip("\0").split("\0")
-    if words[-1] == "run":
-        words.append(str(SERVICE_CONFIG))
-    if len(words) < 4 or not PurePosixPath(words[0]).name.startswith("python"):
+    command = _RUN.fullmatch(machine.read(f"{folder}/cmdline"))
+    if not command:
         return None
-    if words[-2] != "run" or PurePosixPath(words[-3]).name not in ("pixelbridge", "bridge"):
-        return None
-    return machine.resolve(PurePosixPath(machine.link(f"{folder}/cwd"), words[-1]))
+    default = SERVICE_CONFIG if machine.stat(SERVICE_CONFIG) else SERVICE_CONFIG.name
+    return machine.resolve(PurePosixPath(machine.link(f"{folder}/cwd"), command["config"] or default))
 
 
 def list_listeners(machine: Machine, transport: Transport) -> Iterator[Listener]:

@@ -7,10 +7,11 @@ from ipaddress import ip_address
 from bridge.boards import spi_bus
 from bridge.doctor.access import user_name
 from bridge.doctor.finding import Finding
-from bridge.doctor.machine import SERVICE_USER, Machine, wired_outputs
+from bridge.doctor.machine import SERVICE_USER, Machine, spi_outputs
 from bridge.doctor.processes import Listener, Process, Transport, list_listeners, list_processes
 from bridge.model import Config
 from bridge.net.spare import SPARE_ADDRESS
+from bridge.outputs.card.sysfs import find_connector
 from bridge.protocols import TITLES, multisync
 
 
@@ -46,7 +47,9 @@ def check_rivals(config: Config, machine: Machine) -> Iterator[Finding]:
             text = f"{subject} is in use by a program of user {user_name(machine, listeners[0].uid)}"
             line = f"sudo pixelbridge doctor {shlex.quote(str(place))}"
             yield Finding("problem", "ports", text, "Only root can see which one:", (line,))
-    yield from _device_users(config, machine, [process for process in processes if process not in own])
+    others = [process for process in processes if process not in own]
+    yield from _device_users(config, machine, others)
+    yield from _card_users(config, machine, others)
     if machine.serves(config) and not serving:
         lines = ("sudo systemctl restart pixelbridge", "sudo journalctl --unit pixelbridge --lines 20")
         remedy = "Mend any problem listed here, then start it and read its log:"
@@ -72,10 +75,19 @@ def _holder(listener: Listener, processes: list[Process], machine: Machine) -> P
 
 def _device_users(config: Config, machine: Machine, others: list[Process]) -> Iterator[Finding]:
     """LEDs ignore chip select, so any device on their bus counts, unless the strip has a gate."""
-    for output in wired_outputs(config):
+    for output in spi_outputs(config):
         bus = spi_bus(machine.resolve(output.device).name)
         start = str(machine.resolve(output.device)) if output.shared_bus else f"/dev/spidev{bus}."
         for process in others:
             if bus is not None and any(file.startswith(start) for file in process.files):
                 text = f'output "{output.name}": SPI bus {bus} is in use by {process}, whose data reaches the LEDs too'
                 yield Finding("problem", "spi", text, "Stop that program:", (process.stop_line,))
+
+
+def _card_users(config: Config, machine: Machine, others: list[Process]) -> Iterator[Finding]:
+    connector = find_connector(config.dpi_connector, machine.root) if config.lanes else None
+    for process in others:
+        # systemd only keeps the card open on behalf of a desktop.
+        if connector and str(connector.device) in process.files and not process.name.startswith("systemd"):
+            text = f"the lanes' card, {connector.device}, is in use by {process}"
+            yield Finding("problem", "desktop", text, "Stop that program:", (process.stop_line,))

@@ -1,7 +1,6 @@
 """Whether each output's SPI device exists, and takes a frame in one transfer."""
 
 import os
-import re
 import stat
 from collections.abc import Iterator
 from pathlib import PurePosixPath
@@ -11,17 +10,16 @@ from bridge.config.devices import likely_device
 from bridge.doctor.boot import booted_with
 from bridge.doctor.finding import BootFile, Finding
 from bridge.doctor.firmware import read_firmware
-from bridge.doctor.machine import Machine, whole_number, wired_outputs
-from bridge.doctor.overlays import Overlays
+from bridge.doctor.machine import Machine, spi_outputs, whole_number
+from bridge.doctor.overlays import SPI_DEVICE, Overlays, has_line
 from bridge.model import Config, Output
 
 _SPIDEV_MAJOR = 153
-_DEVICE = re.compile(r"/dev/spidev(\d{1,3})\.(\d{1,2})", re.ASCII)
 
 
 def check_devices(config: Config, machine: Machine, board: Board) -> Iterator[Finding]:
-    overlays = Overlays(_wanted_buses(config, board), machine, board) if board.config_txt else None
-    for output in wired_outputs(config):
+    overlays = Overlays(config, machine, board) if board.config_txt else None
+    for output in spi_outputs(config):
         subject = f'output "{output.name}": {output.device}'
         if not machine.stat(output.device):
             yield _missing(output, f"{subject} does not exist", machine, board, overlays)
@@ -31,20 +29,6 @@ def check_devices(config: Config, machine: Machine, board: Board) -> Iterator[Fi
             yield Finding("ok", "spi", f"{subject} exists")
     if overlays:
         yield from overlays.strays()
-
-
-def _wanted_buses(config: Config, board: Board) -> dict[int, int]:
-    """The chip selects needed on each bus that a line of config.txt can switch on."""
-    wanted: dict[int, int] = {}
-    for match in filter(None, (_DEVICE.fullmatch(output.device) for output in config.outputs)):
-        bus, select = int(match[1]), int(match[2])
-        if _has_line(board, bus, select):
-            wanted[bus] = max(wanted.get(bus, 0), select + 1)
-    return wanted
-
-
-def _has_line(board: Board, number: int, select: int) -> bool:
-    return any(bus.number == number and select < len(bus.overlays) for bus in board.buses)
 
 
 def is_spidev(device: str, machine: Machine) -> bool:
@@ -66,7 +50,7 @@ def _another_device(machine: Machine, board: Board) -> tuple[str, tuple[str, ...
 
 
 def _missing(output: Output, text: str, machine: Machine, board: Board, overlays: Overlays | None) -> Finding:
-    match = _DEVICE.fullmatch(output.device)
+    match = SPI_DEVICE.fullmatch(output.device)
     if not match:
         advice = likely_device(output.device, board) or likely_device(PurePosixPath(output.device).name, board)
         return Finding("problem", "spi", f"{text}; {advice}" if advice else text, *_another_device(machine, board))
@@ -78,7 +62,7 @@ def _missing(output: Output, text: str, machine: Machine, board: Board, overlays
             remedy = "Remove that device's overlay from the boot settings and reboot. This shows which device it is:"
             return Finding("problem", "spi", f"{text}: the {driver} driver has it", remedy, (f"cat {slot}/modalias",))
         return Finding("problem", "spi", f"{text}: the spidev driver is not loaded", "Run:", ("sudo modprobe spidev",))
-    if overlays and _has_line(board, bus, select):
+    if overlays and has_line(board, bus, select):
         return overlays.finding(text, bus)
     selects = board.bus(bus).selects
     if board.lacks(bus) or bus == board.eeprom_bus or (selects and select >= len(selects)):
@@ -102,7 +86,7 @@ def _overlay_elsewhere(bus: int, board: Board) -> tuple[str, tuple[str, ...]]:
 
 
 def check_bufsiz(config: Config, machine: Machine, board: Board) -> Iterator[Finding]:
-    whole = [output for output in wired_outputs(config) if not output.profile.splittable]
+    whole = [output for output in spi_outputs(config) if not output.profile.splittable]
     if not whole:
         return
     # Until the module is loaded, only the command line tells.
@@ -124,8 +108,8 @@ def _raise(needed: int, machine: Machine, board: Board) -> tuple[str, tuple[str,
     word = f"spidev.bufsiz={bufsiz_for(needed)}"
     if not board.config_txt:
         return f"Add to {_command_line_elsewhere(machine)}, and reboot:", (word,), None
-    cmdline_txt = read_firmware(machine, board).cmdline_txt
-    planned = _bufsiz_in(machine.read(cmdline_txt).partition("\n")[0]) or 0
+    firmware = read_firmware(machine, board)
+    cmdline_txt, planned = firmware.cmdline_txt, _bufsiz_in(" ".join(firmware.arguments(machine))) or 0
     if planned < needed:
         return f"Add to the end of the one line in {cmdline_txt}, and reboot:", (word,), "kernel"
     has = f"{cmdline_txt} has spidev.bufsiz={planned}"

@@ -6,7 +6,7 @@ import pytest
 
 from bridge.cli import main
 from bridge.config.load import load_config
-from bridge.doctor.boot import REBOOT_MARK
+from bridge.doctor.changes import REBOOT_MARK
 from bridge.doctor.examine import examine_as_service
 from bridge.doctor.machine import Machine
 from tests.doctor.machines import STRIP
@@ -58,6 +58,8 @@ def problems(pi, devices):
         ("pi4", "dtparam=i2c_arm=on\ndtparam=i2c_arm=off", "3.0", "dtoverlay=spi3-1cs"),
         ("pi4", "enable_uart=1", "5.0", ""),
         ("pi4", "[pi5]\nenable_uart=1", "5.0", "dtoverlay=spi5-1cs"),
+        ("pi4", "dtoverlay=disable-bt", "5.0", ""),
+        ("pi5", "dtoverlay=disable-bt", "5.0", "dtoverlay=spi5-1cs-pi5"),  # its variant of that overlay takes no pin
         ("pi5", "dtoverlay=hifiberry-dac", "1.0", ""),
         ("pi4", "dtoverlay=w1-gpio", "0.0 4.0", "dtparam=spi=on"),
         ("pi4", "dtoverlay=w1-gpio,gpiopin=17", "4.0", "dtoverlay=spi4-1cs"),
