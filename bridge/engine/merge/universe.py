@@ -44,6 +44,12 @@ class Universe:
     def live_sources(self, now: float) -> list[Source]:
         return [source for source in self.sources.values() if now - source.heard < self._source_timeout]
 
+    def winners(self, now: float) -> list[Source]:
+        return contenders(self.live_sources(now))
+
+    def is_synced(self, now: float) -> bool:
+        return any(each.sender and now < each.sender.gate.until for each in self.winners(now))
+
     def count_packet(self, now: float) -> None:
         """Sources expire only here: were a backup to vanish along with its master, its look would flash."""
         self.packets += 1
