@@ -133,3 +133,29 @@ def test_the_host_must_be_an_address(export, capsys, host):
     with pytest.raises(SystemExit):
         export("pixels = 1\nartnet = { universe = 0 }", host=host)
     assert "like 192.168.1.50" in capsys.readouterr().err
+
+
+CONTROL = 'pixels = 1\nartnet = { universe = 0 }\n[control]\nlooks = ["warm.fseq", "<b>.fseq"]\n'
+
+
+@pytest.mark.parametrize("options", [[], ["--protocol", "artnet"]])
+def test_the_control_channels_are_a_fixture_with_a_scene_for_each_look(export, options):
+    engine, _ = export(CONTROL + "sacn = { universe = 9, channel = 5 }", *options)
+    assert fixtures(engine) == ["RGB 0 0 3", "Generic 1 4 2"]
+    assert outputs(engine)[1]["universe"] == "9"
+    functions = engine.findall("{*}Function")
+    assert [function.get("ID") for function in functions] == list("012345")
+    assert {each.get("Name"): each.findtext("{*}FixtureVal[@ID='1']") for each in functions} == {
+        "Test pixels": "0,255",
+        "Dimmers at full": "0,255",
+        "Sweep roof": None,
+        "Look: none": "1,5",
+        "Look: warm.fseq": "1,15",
+        "Look: (b).fseq": "1,25",
+    }
+
+
+def test_control_channels_among_the_pixels_are_left_out(export):
+    engine, messages = export(CONTROL + "artnet = { universe = 0, channel = 3 }")
+    assert fixtures(engine) == ["RGB 0 0 3"]
+    assert "[control]: left out" in messages

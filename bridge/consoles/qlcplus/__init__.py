@@ -1,1 +1,1 @@
-"""A config to a QLC+ workspace: patch decides the fixtures, and workspace writes them."""
+"""A config to a QLC+ workspace: fixtures decides what to patch, and workspace writes them."""

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from bridge.common.text import printable
-from bridge.consoles.qlcplus.patch import Fixture, Group, Patch, Universe
+from bridge.consoles.qlcplus.fixtures import FULL, Fixture, Group, Patch, Universe
+from bridge.master.master import VALUES_PER_LOOK
 from bridge.protocols import TITLES
 
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE Workspace>\n'
@@ -13,6 +14,7 @@ _FORMAT_VERSION = "4.12.6"
 _LOOPBACK = "127.0.0.1"
 _MATRIX_COLOUR = 0xFF800000  # ARGB: red at half
 _PIXEL_MM = 20
+_LOOK_CHANNEL = 1  # of the control fixture
 
 
 class Route(NamedTuple):
@@ -34,11 +36,16 @@ def workspace_text(patch: Patch, route: Route) -> str:
         _add_fixture(engine, fixture, number, universe_ids[fixture.place.universe])
     for number, group in enumerate(patch.groups):
         _add_group(engine, group, number)
-    _add_scene(engine, "Test pixels", dict(enumerate(patch.fixtures)))
-    if dimmers := {number: fixture for number, fixture in enumerate(patch.fixtures) if fixture.is_dimmer}:
+    dimmers = {number: {0: FULL} for number, fixture in enumerate(patch.fixtures) if fixture.is_dimmer}
+    levels = {number: dict(enumerate(fixture.test_levels)) for number, fixture in enumerate(patch.fixtures)}
+    _add_scene(engine, "Test pixels", levels | dimmers)
+    if dimmers:
         _add_scene(engine, "Dimmers at full", dimmers)
     for number, group in enumerate(patch.groups):
         _add_matrix(engine, group, number, function=1 + bool(dimmers) + number)
+    for number, fixture in enumerate(patch.fixtures):
+        if fixture.looks:
+            _add_looks(engine, fixture.looks, number)
     indent(workspace, " ")
     return _PROLOGUE + tostring(workspace, encoding="unicode") + "\n"
 
@@ -82,6 +89,9 @@ def _add_fixture(engine: Element, fixture: Fixture, number: int, universe_id: in
         width = channels // len(fixture.mode) * _PIXEL_MM
         kind = {"Model": "RGBPanel", "Mode": fixture.mode, "Width": width, "Height": _PIXEL_MM}
     address = {"Universe": universe_id, "Address": fixture.place.channel, "Channels": channels}
+    if fixture.looks is not None:
+        # As a dimmer, the look's channel would run through the other looks in a fade, or under the grand master.
+        address |= {"ExcludeFade": _LOOK_CHANNEL, "ForcedLTP": _LOOK_CHANNEL}
     _add(engine, "Fixture", None, Manufacturer="Generic", **kind, ID=number, Name=_name(fixture.name), **address)
 
 
@@ -92,12 +102,20 @@ def _add_group(engine: Element, group: Group, number: int) -> None:
         SubElement(element, "Head", X=str(column), Y=str(row), Fixture=str(head.fixture)).text = str(head.number)
 
 
-def _add_scene(engine: Element, name: str, fixtures: dict[int, Fixture]) -> None:
+def _add_scene(engine: Element, name: str, levels: dict[int, dict[int, int]]) -> None:
+    """`levels` are by fixture, and then by channel."""
     scene = SubElement(engine, "Function", ID=str(len(engine.findall("Function"))), Type="Scene", Name=name)
     SubElement(scene, "Speed", FadeIn="0", FadeOut="0", Duration="0")
-    for number, fixture in fixtures.items():
-        values = (f"{channel},{level}" for channel, level in enumerate(fixture.test_levels))
+    for number, channels in levels.items():
+        values = (f"{channel},{level}" for channel, level in channels.items())
         SubElement(scene, "FixtureVal", ID=str(number)).text = ",".join(values)
+
+
+def _add_looks(engine: Element, looks: tuple[str, ...], fixture: int) -> None:
+    """Each in the middle of its range."""
+    for number, name in enumerate(["none", *looks]):
+        level = min(FULL, number * VALUES_PER_LOOK + VALUES_PER_LOOK // 2)
+        _add_scene(engine, _name(f"Look: {name}"), {fixture: {_LOOK_CHANNEL: level}})
 
 
 def _add_matrix(engine: Element, group: Group, group_id: int, function: int) -> None:
