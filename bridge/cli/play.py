@@ -17,4 +17,6 @@ def run(args: argparse.Namespace) -> int:
     print(printable(reply["done"], 1000))
     if warning := reply["file"]["warning"]:
         print_warning(warning)
+    if note := reply["file"].get("note"):
+        print(printable(note, 1000))
     return 0

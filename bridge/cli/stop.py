@@ -7,7 +7,7 @@ from bridge.common.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_service_argument(parser)
+    add_service_argument(parser, positional=True)
 
 
 def run(args: argparse.Namespace) -> int:

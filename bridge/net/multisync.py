@@ -102,12 +102,13 @@ class MultiSyncListener:
                 )
 
     def _announce(self, listener: socket.socket) -> None:
+        """As a discover, because a master that was up before us would otherwise stay unknown for an hour."""
         for interface in self._interfaces:
             if interface.addresses and not (address := interface.addresses[0].ip).is_loopback:
                 with contextlib.suppress(OSError):
                     listener.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_LOOP, 0)
                     listener.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, address.packed)
-                    listener.sendto(self._ping(str(address)), (multisync.GROUP, multisync.PORT))
+                    listener.sendto(self._ping(str(address), discover=True), (multisync.GROUP, multisync.PORT))
 
     def _on_readable(self, listener: socket.socket) -> None:
         heard: Heard = []
@@ -146,5 +147,5 @@ class MultiSyncListener:
                 with contextlib.suppress(OSError):  # the asker will ask again
                     listener.sendto(self._ping(address), target)
 
-    def _ping(self, address: str) -> bytes:
-        return multisync.build_ping(address, self._name, __version__, self._ranges)
+    def _ping(self, address: str, discover: bool = False) -> bytes:
+        return multisync.build_ping(address, self._name, __version__, self._ranges, discover)

@@ -2,24 +2,27 @@
 all I/O to its disks, so a test can run an evening's show on a made-up clock.
 """
 
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from math import inf
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from bridge.common.hint import Hint
 from bridge.common.text import counted, printable
 from bridge.engine.engine import Engine
 from bridge.engine.events import Layer
 from bridge.model import Config
+from bridge.playback.channel_map import Buffers, ChannelMap
 from bridge.playback.disk import Disk
 from bridge.playback.folder import Folder
 from bridge.playback.follower import Follower
-from bridge.playback.patch import Patch, Pictures
-from bridge.playback.player import OpenTrack, Player
-from bridge.playback.recorder import Buffers
+from bridge.playback.player import Player
 from bridge.playback.recording import Outcome, Recording
+from bridge.playback.standby import Standby
+from bridge.playback.still import Colour, Still
 from bridge.playback.track import Tally, Track
+from bridge.playback.watch import Watch
 
 LAYERS: tuple[Layer, ...] = get_args(Layer)
 
@@ -29,48 +32,68 @@ _PATIENCE_SECONDS = 3.0
 _MAX_HINTS_PER_LAYER = 8
 
 
+class Scheduled(NamedTuple):
+    """What the schedule has put in the idle list's place. With both, the colour shows while no file can."""
+
+    play: tuple[str, ...] | None
+    colour: Colour | None
+
+
 class Deck:
     """Everything that plays or records. Call `tick` at `deadline`, after each disk job and after each command."""
 
     def __init__(self, config: Config, engine: Engine, new_disk: Callable[[str], Disk]) -> None:
-        self.folder, self.patch = Folder(config.playback.folder), Patch.of(config)
+        self._engine = engine
+        self._disks = {name: new_disk(name) for name in (*LAYERS, "record")}
+        self.folder, self.map = Folder(config.playback.folder), self._engines_map()
         self.tallies = {layer: Tally() for layer in LAYERS}
-        self.manual = Player(self._opener("manual", new_disk("manual")))
-        self.idle = Player(self._opener("idle", new_disk("idle")))
-        self.follower = Follower(self._opener("multisync", new_disk("multisync")), config.name)
+        self._standby = Standby(functools.partial(self._open, "look"))
+        self._watch = Watch(self._disks["look"])
+        self.manual = Player(functools.partial(self._open, "manual"))
+        self.look = Player(self._standby.take)
+        self.follower = Follower(functools.partial(self._open, "multisync"), config.name)
+        self.idle = Player(functools.partial(self._open, "idle"))
+        self.idle_list: tuple[str, ...] = ()
+        self.scheduled: Scheduled | None = None
         self.recording: Recording | None = None
-        self._engine, self._recording_disk = engine, new_disk("record")
         self._unstopped: Recording | None = None
-        self._given: dict[Layer, Pictures] = {}  # what the engine has
+        self._given: dict[Layer, Still | None] = {}  # what the engine has
+        self._covering: set[Layer] = set()  # the layers that have a picture for some output
         self._notes: dict[str, tuple[str, float]] = {}  # by topic, with when to forget it
-        self.idle.load(config.playback.idle, loops=True)
+        self._take_up(config, moved=False)
 
     @property
     def layers(self) -> Mapping[Layer, Player | Follower]:
-        return {"manual": self.manual, "multisync": self.follower, "idle": self.idle}
+        return {"manual": self.manual, "look": self.look, "multisync": self.follower, "idle": self.idle}
 
     @property
     def deadline(self) -> float:
-        return min(self.recording.deadline if self.recording else inf, *(p.deadline for p in self.layers.values()))
+        parts = (*self.layers.values(), self._watch)
+        return min(self.recording.deadline if self.recording else inf, *(part.deadline for part in parts))
 
     def reconfigure(self, config: Config, now: float) -> None:
-        """Call it straight after the engine's."""
-        layouts = {name: arbiter.layout for name, arbiter in self._engine.arbiters.items()}
-        patch, moved = Patch.of(config, layouts), config.playback.folder != self.folder.path
-        if patch != self.patch:
-            alike, self.patch = patch.outputs_laid_out_as(self.patch), patch
-            for player in self.layers.values():
-                player.repatch(patch, alike)
+        """Call it straight after the engine's, which then has what was showing in its new layout."""
+        if (channel_map := self._engines_map()) != self.map:
+            self.map = channel_map
+            for part in (*self.layers.values(), self._standby):
+                part.remap(channel_map)
             if self.recording:
-                self.recording.finish(now, "a reload changed the outputs' channels")
+                self.recording.remap(channel_map, self.live_buffers(), now)
+        moved = config.playback.folder != self.folder.path
         if moved:
             self.folder = Folder(config.playback.folder)
-        if moved or config.playback.idle != self.idle.names:
-            self.idle.load(config.playback.idle, loops=True, carry_on=not moved)
-        self.follower.host = config.name
-        if not config.playback.multisync:
-            self.follower.stop()
+        self._take_up(config, moved)
         self._given.clear()
+        self._give(now)
+
+    def set_look(self, name: str | None) -> None:
+        names = (name,) if name else ()
+        if names != self.look.names:
+            self.look.load(names, loops=True)
+
+    def set_scheduled(self, scheduled: Scheduled | None) -> None:
+        self.scheduled = scheduled
+        self._load_idle()
 
     def play(self, name: str, loops: bool) -> None:
         self.forget("manual")
@@ -78,14 +101,14 @@ class Deck:
 
     def record(self, name: str, now: float) -> Recording:
         self.forget("recording")
-        self.recording = Recording(name, self.folder, self.patch, self.live_buffers(), self._recording_disk, now)
+        self.recording = Recording(name, self.folder, self.map, self.live_buffers(), self._disks["record"], now)
         self._unstopped = self.recording
         return self.recording
 
     def abandon_recording(self, now: float) -> None:
         """For one that could not begin."""
         if self.recording:
-            self.recording.finish(now)
+            self.recording.finish(now, "the request to begin it did not get through; record again")
         self._unstopped = None
 
     def stop(self, now: float) -> Future[Outcome] | None:
@@ -97,23 +120,29 @@ class Deck:
         recording = self.recording or unstopped
         return recording.finish(now) if recording else None
 
-    def close(self) -> None:
-        self.idle.load([], loops=False)
+    def close(self, now: float) -> None:
+        for player in (self.manual, self.look, self.idle):
+            player.load([], loops=False)
         self.follower.stop()
+        self._standby.keep(())
+        if self.recording:
+            self.recording.finish(now, "the service was stopped")
 
     def live_buffers(self) -> Buffers:
-        return {name: self._engine.live_channels(name) for name in self.patch.sizes}
+        return {name: self._engine.live_channels(name) for name in self.map.sizes}
 
     def has_look(self) -> bool:
         """Whether a console is sending, or has left anything but darkness."""
-        frame = self.patch.flatten(self.live_buffers(), self.patch.runs)
+        frame = self.map.flatten(self.live_buffers(), self.map.runs)
         return "live" in self.showing() or frame.count(0) < len(frame)
 
     def showing(self) -> set[str]:
         """What some segment of some output shows."""
-        return {what for name in self.patch.sizes for what in self._engine.showing(name)}
+        return {what for name in self.map.sizes for what in self._engine.showing(name)}
 
     def file_changed(self, name: str, deleted: bool = False) -> None:
+        self._standby.renew(name)
+        self._watch.look_soon()
         for player in self.layers.values():
             player.file_changed(name, deleted)
 
@@ -125,29 +154,66 @@ class Deck:
         self._notes.pop(topic, None)
 
     def tick(self, now: float) -> None:
+        for name in self._watch.tick(now):
+            self._standby.renew(name)
+        self._standby.tick(now)
         was_playing = bool(self.manual.names)
         self.manual.tick(now)
         for text in self.manual.complaints.values() if was_playing else ():
             self.note("manual", text, now)
+        self.look.tick(now)
         self.follower.tick(now)
+        self._give(now)
         # Unpacking a file that nobody sees would only take time from the live frames.
-        self.idle.tick(now, paused=bool(self.idle.pictures) and self.showing().isdisjoint(("idle", "loss")))
-        for layer, player in self.layers.items():
-            given = self._given.get(layer)
-            if player.pictures is not given and (player.pictures or given != {}):
-                self._given[layer] = player.pictures
-                self._engine.play(layer, player.pictures, now)
+        self.idle.tick(now, paused="idle" in self._covering and "idle" not in self.showing())
+        self._give(now)
         if self.recording:
             self._tick_recording(self.recording, now)
 
     def hints(self, now: float) -> list[Hint]:
+        self.follower.hear_live_data(self._live_senders(now))
         return [hint._replace(text=printable(hint.text, 600)) for hint in self._hints(now)]
 
-    def _opener(self, layer: Layer, disk: Disk) -> OpenTrack:
-        def open_track(names: Sequence[str]) -> Track:
-            return Track(names, self.folder, self.patch, disk, self.tallies[layer])
+    def _engines_map(self) -> ChannelMap:
+        return ChannelMap.of_layouts({name: arbiter.layout for name, arbiter in self._engine.arbiters.items()})
 
-        return open_track
+    def _take_up(self, config: Config, moved: bool) -> None:
+        """`moved` says that the folder is another."""
+        self.idle_list = config.playback.idle
+        self._load_idle(afresh=moved)
+        self._in_schedule = dict.fromkeys(name for entry in config.schedule for name in entry.play or ())
+        looks = config.control.looks if config.control else ()
+        if moved:
+            self._standby.keep(())
+            self.look.load(self.look.names, loops=True)
+        self._standby.keep(looks)
+        self._watch.follow(self.folder, [*looks, *self._in_schedule])
+        self.follower.host = config.name
+        if not config.playback.multisync:
+            self.follower.stop()
+
+    def _load_idle(self, afresh: bool = False) -> None:
+        play, colour = self.scheduled or (self.idle_list, None)
+        if afresh or (play or (), colour) != (self.idle.names, self.idle.colour):
+            self.idle.load(play or (), loops=True, carry_on=not afresh, colour=colour)
+
+    def _open(self, layer: Layer, names: Sequence[str]) -> Track:
+        return Track(names, self.folder, self.map, self._disks[layer], self.tallies[layer])
+
+    def _give(self, now: float) -> None:
+        """Hands the engine each layer's picture, if it is new."""
+        for layer, player in self.layers.items():
+            if layer not in self._given or player.still is not self._given[layer]:
+                self._given[layer] = player.still
+                pictures = player.still.pictures(self.map) if player.still else {}
+                self._covering = self._covering | {layer} if pictures else self._covering - {layer}
+                self._engine.play(layer, pictures, now)
+
+    def _live_senders(self, now: float) -> Iterator[str]:
+        for arbiter in self._engine.arbiters.values():
+            yield from arbiter.senders.values()
+        # DDP is sent to one receiver, so it is meant for us even if it misses the outputs.
+        yield from (sender for protocol, sender, _ in self._engine.unpatched(now) if protocol == "ddp")
 
     def _tick_recording(self, recording: Recording, now: float) -> None:
         recording.tick(now)
@@ -161,8 +227,15 @@ class Deck:
 
     def _hints(self, now: float) -> Iterator[Hint]:
         yield from (Hint(("playback", topic, text), text) for topic, (text, end) in self._notes.items() if now < end)
-        for name, text in list(self.idle.complaints.items())[:_MAX_HINTS_PER_LAYER]:
-            yield Hint(("idle", name), f"In the idle list, {text}")
+        missing = (name for name in self._in_schedule if name in self._watch.missing)
+        scheduled = {name: self.folder.explain(name, FileNotFoundError()) for name in missing}
+        for topic, where, complaints in (
+            ("look", "Among the desk's looks", self._standby.complaints | self.look.complaints),
+            ("schedule", "In the schedule", scheduled | (self.idle.complaints if self.scheduled else {})),
+            ("idle", "In the idle list", {} if self.scheduled else self.idle.complaints),
+        ):
+            for name, text in list(complaints.items())[:_MAX_HINTS_PER_LAYER]:
+                yield Hint((topic, name), f"{where}, {text}")
         yield from self.follower.hints(now)
         for layer, tally in self.tallies.items():
             if now - tally.starved_at < _SLOW_RECENTLY_SECONDS:
@@ -172,20 +245,20 @@ class Deck:
                 )
                 yield Hint(("playback", "slow", layer), text)
         if self.recording:
-            yield from _recording_hints(self.recording, self.patch, now)
+            yield from _recording_hints(self.recording, self.map, now)
 
 
-def _recording_hints(recording: Recording, patch: Patch, now: float) -> Iterator[Hint]:
+def _recording_hints(recording: Recording, channel_map: ChannelMap, now: float) -> Iterator[Hint]:
     recorder, about = recording.recorder, f'The recording of "{recording.name}"'
     if recorder.first_at is None and now - recording.started_at > _PATIENCE_SECONDS:
         yield Hint(("recording", "silent"), f"{about} waits for its first live frame; have the console send")
     if recorder.dropped > recorder.frames // 100 + 2:
         text = (
-            f"{about} has left out {counted(recorder.dropped, 'frame')}, because the console now sends faster than "
-            f"one in {recorder.step_ms} ms; start again while it sends at its full rate"
+            f"{about} has left out {counted(recorder.dropped, 'frame')} that came in bunches, or faster than 200 a "
+            "second; use a cable, or lower the console's rate"
         )
         yield Hint(("recording", "faster"), text)
-    if sum(map(len, patch.runs)) < sum(len(place.channels) for place in patch.places):
+    if sum(map(len, channel_map.runs)) < sum(len(place.channels) for place in channel_map.places):
         text = (
             f"{about} has segments that share fseq channels, so they will all play the same; "
             "unless they are mirrors, give each its own fseq = { channel = ... }"

@@ -1,21 +1,23 @@
 """The folder of sequences. No name leads out of it, and a file appears in it whole or not at all.
 
-All but `check_name` and `explain` blocks.
+All but `check_name`, `is_same_name` and `explain` blocks.
 """
 
 import contextlib
 import errno
+import fcntl
 import itertools
 import os
 import stat
-import time
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from bridge.common.files import sync_folder
+from bridge.common.errors import ExhaustedError
+from bridge.common.files import commit_draft, remove_durably
 from bridge.common.text import printable
+from bridge.common.threads import NO_MEMORY
 from bridge.playback.fseq import SequenceError
 from bridge.playback.reader import Reader
 
@@ -26,9 +28,12 @@ MAX_LISTED = 1000
 _RESERVE_BYTES = 32 * 2**20  # so that the config and the journal still find room
 _DRAFT_PREFIX = ".pixelbridge-"
 _OWN_DRAFT_PREFIX = f"{_DRAFT_PREFIX}{os.urandom(4).hex()}-"
-_ABANDONED_SECONDS = 60
 
 _draft_numbers = itertools.count()
+
+
+class FileLostError(SequenceError):
+    """Somebody has taken a file from under its writer."""
 
 
 def check_name(name: str) -> None:
@@ -40,6 +45,10 @@ def check_name(name: str) -> None:
         raise SequenceError("has a control character in its name; rename it")
     if len(name.encode()) > MAX_NAME_BYTES:
         raise SequenceError(f"has a name longer than the limit of {MAX_NAME_BYTES} bytes; rename it")
+
+
+def is_same_name(one: str, other: str) -> bool:
+    return unicodedata.normalize("NFC", one) == unicodedata.normalize("NFC", other)
 
 
 def is_full(error: BaseException) -> bool:
@@ -58,6 +67,8 @@ class Folder:
             cause = str(error)
         elif isinstance(error, FileNotFoundError):
             cause = f"is not in {self.path}; upload it, or check its name"
+        elif isinstance(error, ExhaustedError | MemoryError):
+            cause = f"cannot be used now: {str(error) or NO_MEMORY}"
         elif is_full(error):
             cause = f"does not fit: the disk of {self.path} is full; delete some sequences"
         elif isinstance(error, OSError):
@@ -67,7 +78,7 @@ class Folder:
         return f'"{printable(name)}" {cause}'
 
     def open(self, name: str) -> BinaryIO:
-        path = self._path_of(name)
+        path = self.path_of(name)
         if not stat.S_ISREG(path.lstat().st_mode):
             raise SequenceError("is a link, folder or device; put the file itself there")
         return open(path, "rb", buffering=0, opener=_open_plain_file)
@@ -79,14 +90,21 @@ class Folder:
         return reader
 
     def has(self, name: str) -> bool:
-        return os.path.lexists(self._path_of(name))
+        return os.path.lexists(self.path_of(name))
+
+    def stamp(self, name: str) -> tuple[int, ...] | None:
+        """It changes whenever the file does. None if there is no such file."""
+        try:
+            status = self.path_of(name).lstat()
+        except (OSError, SequenceError):
+            return None
+        return status.st_ino, status.st_size, status.st_ctime_ns
 
     def unused_name(self, stem: str) -> str:
         stem = stem.encode()[: MAX_NAME_BYTES - 16].decode(errors="ignore")
         return next(name for n in itertools.count(1) if not self.has(name := f"{stem}-{n}{SUFFIX}"))
 
     def files(self) -> Iterator[tuple[str, os.stat_result]]:
-        self._remove_abandoned_drafts()
         with contextlib.suppress(FileNotFoundError), os.scandir(self.path) as entries:
             for entry in entries:
                 with contextlib.suppress(SequenceError, FileNotFoundError):
@@ -102,31 +120,27 @@ class Folder:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def delete(self, name: str) -> None:
-        self._path_of(name).unlink()
-        sync_folder(self.path)
+        remove_durably(self.path_of(name))
 
     def draft(self) -> "Draft":
         self.path.mkdir(parents=True, exist_ok=True)
-        self._remove_abandoned_drafts()
         return Draft(self, self.path / f"{_OWN_DRAFT_PREFIX}{next(_draft_numbers)}")
 
-    def move(self, path: Path, name: str) -> Path:
-        moved = path.replace(self._path_of(name))
-        sync_folder(self.path)
-        return moved
-
-    def _path_of(self, name: str) -> Path:
+    def path_of(self, name: str) -> Path:
         """A Mac spells accents in two characters, and other systems in one."""
         check_name(name)
         paths = [self.path / each for each in (name, *(unicodedata.normalize(form, name) for form in ("NFD", "NFC")))]
         return next((path for path in paths if os.path.lexists(path)), paths[-1])
 
-    def _remove_abandoned_drafts(self) -> None:
-        for path in self.path.glob(f"{_DRAFT_PREFIX}*-[0-9]*"):
-            with contextlib.suppress(OSError):
-                # A board without a clock may wake in the past.
-                is_old = abs(time.time() - path.lstat().st_mtime) > _ABANDONED_SECONDS
-                if is_old and not path.name.startswith(_OWN_DRAFT_PREFIX):
+    def remove_drafts(self, own_too: bool = False) -> None:
+        """Those that a kill or a power cut left behind. Another bridge's that is being written is locked."""
+        with contextlib.suppress(OSError):
+            for path in self.path.glob(f"{_DRAFT_PREFIX}*-[0-9]*"):
+                with contextlib.suppress(OSError), open(path, "rb", opener=_open_plain_file) as file:
+                    if not path.name.startswith(_OWN_DRAFT_PREFIX):
+                        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                    elif not own_too:
+                        continue
                     path.unlink()
 
 
@@ -137,6 +151,8 @@ class Draft:
         self._folder, self._path = folder, path
         self.name: str | None = None
         self.file = path.open("x+b", buffering=0)
+        with contextlib.suppress(OSError):  # not every file system has locks
+            fcntl.flock(self.file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def write(self, data: bytes) -> None:
         self._folder.need_room(len(data))
@@ -144,13 +160,18 @@ class Draft:
         while rest:
             rest = rest[self.file.write(rest) :]
 
-    def sync(self) -> None:
-        os.fsync(self.file.fileno())
+    def check_in_place(self) -> None:
+        try:
+            if not os.path.samestat(self._path.lstat(), os.fstat(self.file.fileno())):
+                raise FileLostError("was replaced by another file while it was being written")
+        except FileNotFoundError:
+            raise FileLostError("was removed or renamed while it was being written") from None
 
-    def publish(self, name: str) -> None:
-        """Replaces a file of that name."""
-        self.sync()
-        self._path, self.name = self._folder.move(self._path, name), name
+    def publish(self, name: str, replace: bool) -> None:
+        self.check_in_place()
+        path = self._folder.path_of(name)
+        commit_draft(self._path, path, replace=replace)
+        self._path, self.name = path, name
 
     def close(self) -> None:
         self.file.close()

@@ -1,21 +1,24 @@
 """Plays what a MultiSync master says. No I/O."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf
 from typing import NamedTuple
 
 from bridge.common.hint import Hint
 from bridge.common.ratelimit import Bucket
+from bridge.playback.channel_map import ChannelMap
 from bridge.playback.clock import SILENT_SECONDS, Clock
 from bridge.playback.folder import SUFFIX
-from bridge.playback.patch import Patch, Pictures, darkened
 from bridge.playback.player import OpenTrack
+from bridge.playback.still import StoredFrame
 from bridge.playback.track import Track
 from bridge.protocols.multisync import Action, Blank, Packet, Ping, Sync
 
 _GRACE_SECONDS = 0.3  # the last picture stays this long, so that stop and then start does not blink
 _OPEN_SECONDS = 2.0  # and this long after an open, while the master starts its audio
+_FIRST_SYNC_SECONDS = 0.25  # FPP's comes 40 to 50 ms after its start
+_SEEK_SECONDS = 0.01  # leeway for the packet that would say that a song does not begin at its beginning
 _BLANK_SECONDS = 1.0
 _STRAGGLER_SECONDS = 1.0
 _RETRY_SECONDS = 2.0
@@ -35,6 +38,7 @@ class Song:
     opened_at: float
     heard_at: float
     clock: Clock | None = None  # from the first start or sync
+    shows_at: float = inf  # until then each packet sets the clock afresh
     waiting: Sync | None = None  # the newest packet; a frame number means nothing until the file is open
 
 
@@ -57,14 +61,15 @@ class Follower:
         self.host = host
         self.song: Song | None = None
         self.position = 0.0
-        self.pictures: Pictures = {}
+        self.still: StoredFrame | None = None
         self.deadline = inf
         self._open_track = open_track
         self._hold_until = -inf
         self._stopped = _Stopped("", 0, -inf)
         self._openings = Bucket(burst=20, per_second=10)
         self._players: dict[str, _Peer] = {}
-        self._masters: dict[str, None] = {}  # those that have sent sync
+        self._masters: dict[str, bool] = {}  # those that have sent sync, and whether they open a song as FPP does
+        self._streamers: set[str] = set()  # players that have sent live data, and so need not send sync
         self._notes: dict[str, tuple[Hint, float]] = {}  # by topic, with when it was last so
 
     @property
@@ -72,11 +77,17 @@ class Follower:
         song = self.song
         return song if song and song.clock and self.position < song.track.seconds and not song.track.broken else None
 
+    @property
+    def fpps(self) -> set[str]:
+        """The addresses of the players that call themselves FPP."""
+        return {address for address, peer in self._players.items() if peer.ping.is_fpp}
+
     def hear(self, packet: Packet, sender: str, now: float) -> None:
         """Call `tick` next."""
         if isinstance(packet, Ping):
             return self._hear_ping(packet, sender, now)
-        self._masters[sender] = None
+        opens = isinstance(packet, Sync) and packet.action == Action.OPEN
+        self._masters[sender] = opens or self._masters.get(sender, False)
         _trim(self._masters)
         if isinstance(packet, Sync) and packet.media:
             return None
@@ -87,16 +98,19 @@ class Follower:
                 self._notes["rival"] = Hint(("multisync", "rival"), text), now
         elif isinstance(packet, Blank):
             self._end(now)
-            self.pictures, self._hold_until = darkened(self.pictures), now + _BLANK_SECONDS
+            self.still, self._hold_until = self.still and self.still.darkened(), now + _BLANK_SECONDS
         elif packet.action != Action.STOP:
             self._hear_sync(packet, sender, now)
         elif song and song.track.name == packet.file:
             self._end(now)
         return None
 
+    def hear_live_data(self, senders: Iterable[str]) -> None:
+        self._streamers = self._players.keys() & {*self._streamers, *senders}
+
     def stop(self) -> None:
         self._drop_song()
-        self.pictures = {}
+        self.still = None
         self._players.clear()
         self._notes.clear()
 
@@ -104,11 +118,9 @@ class Follower:
         if deleted and self.song and self.song.track.name == name:
             self._drop_song()
 
-    def repatch(self, patch: Patch, alike: set[str]) -> None:
-        """The outputs in `alike` keep their picture while the file is read afresh."""
-        self.pictures = {name: picture for name, picture in self.pictures.items() if name in alike}
+    def remap(self, channel_map: ChannelMap) -> None:
         if self.song:
-            self.song.track.repatch(patch, self.position)
+            self.song.track.remap(channel_map, self.position)
 
     def tick(self, now: float) -> None:
         self.deadline = inf
@@ -117,9 +129,9 @@ class Follower:
             self._keep_time(song)
             self._show(song, now)
             self._note_file(song, now)
-        if self.pictures and not self.playing:
+        if self.still and not self.playing:
             if now >= self._hold_until:
-                self.pictures = {}
+                self.still = None
             else:
                 self.deadline = self._hold_until
         if song and not self.playing and now - song.heard_at > _REMEMBER_SECONDS:
@@ -129,7 +141,7 @@ class Follower:
         yield from (hint for hint, at in self._notes.values() if now - at < _REMEMBER_SECONDS)
         for address, (ping, first_at, last_at) in self._players.items():
             waited = now - first_at > _PATIENCE_SECONDS and now - last_at < _FORGET_PEER_SECONDS
-            if waited and address not in self._masters and not self.song:
+            if waited and address not in self._masters and address not in self._streamers and not self.song:
                 remedy = (
                     "If it is playing, have it send by multicast or broadcast, or tick this remote: a new FPP 10 "
                     "sends only to other FPPs. If the router drops multicast, use unicast or broadcast."
@@ -185,21 +197,36 @@ class Follower:
             return
         packet, song.waiting = song.waiting, None
         position = (packet.seconds if packet.seconds > 0.0001 else packet.frame * song.track.step) + _FRAME_MARGIN
-        if not song.clock:
+        if not song.clock or song.heard_at < song.shows_at:
             song.clock = Clock(position, song.heard_at)
+            song.shows_at = song.heard_at + self._doubt(song, packet)
         elif not song.clock.hear(position, song.heard_at, self.position >= song.track.seconds):
             return
         song.track.jump(position)
+
+    def _doubt(self, song: Song, packet: Sync) -> float:
+        """For how long a song's first packets may yet be put right, so that nothing should be shown.
+
+        To resume or seek, FPP sends open, start and a sync of frame 0 as for any song, and the true place a step
+        later. xSchedule opens nothing, and sends the true place straight after its start.
+        """
+        if packet.frame or packet.seconds > 0.0001:
+            return 0
+        if not self._masters.get(song.master):
+            return _SEEK_SECONDS if packet.action == Action.START else 0
+        return song.track.step + _SEEK_SECONDS + _FIRST_SYNC_SECONDS * (packet.action == Action.START)
 
     def _show(self, song: Song, now: float) -> None:
         track, clock = song.track, song.clock
         if track.broken:
             self._hold_until = min(self._hold_until, now + _GRACE_SECONDS)
+        elif clock and now < song.shows_at:
+            self.deadline = song.shows_at
         elif clock:
             self.position = clock.position(now)
             if self.position < track.seconds:
-                if (pictures := track.take(self.position, now)) is not None:
-                    self.pictures = pictures
+                if still := track.take(self.position, now):
+                    self.still = still
                 self.deadline = now + clock.seconds_until(track.next_change(self.position) + _FRAME_MARGIN, now)
                 self._hold_until = self.deadline + _GRACE_SECONDS
 
@@ -226,6 +253,6 @@ class Follower:
         self.song, self.position = None, 0.0
 
 
-def _trim(peers: dict[str, _Peer] | dict[str, None]) -> None:
+def _trim(peers: dict[str, _Peer] | dict[str, bool]) -> None:
     if len(peers) > _MAX_PEERS:
         del peers[next(iter(peers))]

@@ -123,6 +123,13 @@ def build_header(ranges: Sequence[range], step_ms: int, producer: str, created_u
     return (common + _VERSION_2.pack(0, 0, len(sparse), created_us) + table + variables).ljust(data_at, b"\0")
 
 
+def identity(head: bytes) -> bytes | None:
+    """What stays the same while frames are added: the header but for their count. None if it has no id of its own."""
+    if len(head) < 32 or head[7] != 2 or not any(head[24:32]):
+        return None
+    return head[:FRAME_COUNT_AT] + head[FRAME_COUNT_AT + 4 : int.from_bytes(head[4:6], "little")]
+
+
 def corrupt(cause: str) -> SequenceError:
     return SequenceError(f"is corrupt: {cause}; render or copy it again")
 

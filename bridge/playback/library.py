@@ -3,35 +3,37 @@
 import contextlib
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import PureWindowsPath
 from typing import Any
 
-from bridge.common.text import printable
+from bridge.common.text import printable, some_of
+from bridge.playback.channel_map import Buffers, ChannelMap
 from bridge.playback.channels import in_words
+from bridge.playback.fit import Fit
 from bridge.playback.folder import MAX_LISTED, Draft, Folder
-from bridge.playback.fseq import SequenceError
-from bridge.playback.patch import Fit, Patch
+from bridge.playback.fseq import Header, SequenceError
 from bridge.playback.reader import Reader
-from bridge.playback.recorder import Buffers
 from bridge.playback.recording import runs_to_record
 from bridge.playback.writer import Writer
 
 _CHECK_SECONDS = 0.1  # before a file is played; the rest of it is checked as it plays
 _LOOK_STEP_MS = 50
+_RATE_LEEWAY = 0.99
+_NO_AUDIO = "The bridge plays no audio; for sound, let an FPP or xSchedule master play it, and set multisync = true."
 _PAUSE_SECONDS = 0.001  # lets the frames have the interpreter between two headers
 
 Facts = dict[str, Any]
 
 
 class Library:
-    """The folder's files as they meet one patch. It remembers their facts for as long as they do not change."""
+    """The folder's files as they meet the outputs. It remembers their facts for as long as they do not change."""
 
-    def __init__(self, folder: Folder, patch: Patch) -> None:
-        self.folder, self.patch = folder, patch
+    def __init__(self, folder: Folder, channel_map: ChannelMap, max_fps: Mapping[str, float]) -> None:
+        self.folder, self._map, self._max_fps = folder, channel_map, max_fps
         self._known: dict[tuple[object, ...], Facts] = {}
 
     def listing(self) -> Facts:
-        """docs/playback.md has the format."""
         files = sorted(self.folder.files(), key=lambda file: file[0].casefold())
         keys = [(name, status.st_ino, status.st_size, status.st_ctime_ns) for name, status in files[:MAX_LISTED]]
         self._known = {
@@ -41,7 +43,7 @@ class Library:
             "files": list(self._known.values()),
             "unlisted": len(files) - len(keys),
             "free_bytes": self.folder.free_bytes(),
-            "channels": in_words(self.patch.runs),
+            "channels": in_words(self._map.runs),
         }
 
     def check(self, name: str) -> Facts:
@@ -55,14 +57,14 @@ class Library:
         reader = Reader(draft.file)
         reader.verify(given_up)
         if not given_up():
-            draft.publish(name)
+            draft.publish(name, replace=True)
         return self._facts(name, reader)
 
     def store_look(self, buffers: Buffers) -> str:
-        name, runs = self.folder.unused_name("look"), runs_to_record(self.patch)
-        with contextlib.closing(Writer(self.folder, name, runs)) as writer:
-            writer.append([self.patch.flatten(buffers, runs)], _LOOK_STEP_MS)
-        return name
+        name, runs = self.folder.unused_name("look"), runs_to_record(self._map.runs)
+        with contextlib.closing(Writer(self.folder, name)) as writer:
+            writer.append([self._map.flatten(buffers, runs)], runs, _LOOK_STEP_MS)
+            return writer.saved_as or name
 
     def _look_at(self, name: str, status: os.stat_result) -> Facts:
         time.sleep(_PAUSE_SECONDS)
@@ -74,7 +76,9 @@ class Library:
 
     def _facts(self, name: str, reader: Reader) -> Facts:
         header = reader.header
-        fit = Fit(self.patch, header.ranges)
+        fit = Fit(self._map, header.ranges)
+        warnings = [f'"{printable(name)}" {text}' for text in (fit.complaint, self._too_fast(header, fit)) if text]
+        audio = header.media and printable(PureWindowsPath(header.media).name)  # which knows both kinds of slash
         return {
             "name": name,
             "bytes": reader.size,
@@ -87,5 +91,19 @@ class Library:
             "channels": in_words(header.ranges),
             "producer": header.producer and printable(header.producer),
             "outputs": fit.covers(),
-            "warning": fit.complaint and self.folder.explain(name, SequenceError(fit.complaint)),
+            "warning": ". ".join(warnings) or None,
+            "audio": audio,
+            "note": f'It was made for the audio "{audio}". {_NO_AUDIO}' if audio else None,
         }
+
+    def _too_fast(self, header: Header, fit: Fit) -> str | None:
+        """Worded to follow the file's name."""
+        fps = 1000 / header.step_ms
+        slow = [name for name in fit.covered if self._max_fps[name] < fps * _RATE_LEEWAY]
+        if not slow or header.frames == 1:
+            return None
+        rates = some_of((f'"{name}" {int(self._max_fps[name])}' for name in slow), limit=4)
+        return (
+            f"has {fps:.0f} frames/s, more than {'some outputs' if len(slow) > 1 else 'an output'} can show ({rates}), "
+            "so frames are left out there; render it at a lower rate, or spread the pixels over more outputs"
+        )

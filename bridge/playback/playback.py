@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import logging
 import os
 import threading
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -11,17 +12,19 @@ from math import inf
 from time import monotonic
 from typing import Any, BinaryIO, Literal, TypeVar
 
+from bridge.common.errors import ExhaustedError
 from bridge.common.hint import Hint
+from bridge.common.threads import JobThread
 from bridge.engine.engine import Engine
 from bridge.model import Config
 from bridge.playback.channels import range_text
-from bridge.playback.deck import Deck
-from bridge.playback.disk import DiskThread
-from bridge.playback.folder import check_name, is_full
+from bridge.playback.deck import Deck, Scheduled
+from bridge.playback.folder import Folder, check_name, is_full
 from bridge.playback.fseq import SequenceError
 from bridge.playback.library import Facts, Library
 from bridge.playback.recording import Outcome, Recording
 from bridge.playback.status import describe
+from bridge.playback.still import Colour
 from bridge.protocols.multisync import MAX_RANGE_TEXT, Packet
 
 _DISK_SECONDS = 20.0
@@ -31,6 +34,8 @@ _CHUNK_BYTES = 2**17
 T = TypeVar("T")
 Tap = Callable[[str, bytes, float], None]
 Cause = Literal["bad", "missing", "busy", "full", "disk"]
+
+log = logging.getLogger(__name__)
 
 
 class PlaybackError(Exception):
@@ -44,43 +49,67 @@ class PlaybackError(Exception):
 class Playback:
     """Stored shows, as the service and its routes see them. No method blocks."""
 
-    def __init__(
-        self, config: Config, engine: Engine, flush: Callable[[], None], tap: Callable[[Tap | None], None]
-    ) -> None:
-        """`flush` passes the engine's new frames on, and `tap` sets who hears the live ones."""
+    def __init__(self, config: Config, engine: Engine, *hooks: Callable[..., None]) -> None:
+        """The last hook sets who hears the live frames."""
         self.problems = 0  # at the last call of `hints`
         self.range_text = ""  # the outputs' channels, as a MultiSync ping has them
         self._loop = asyncio.get_running_loop()
-        self._flush, self._tap = flush, tap
+        self._tap = hooks[-1]
         # Each has a thread, so that a long upload holds up neither a play command nor a frame.
-        self._disks = {name: DiskThread(name) for name in ("files", "uploads", "checks")}
+        self._disks = {name: JobThread(name) for name in ("files", "uploads", "checks")}
         self._files = self._disks["files"]
         self._deck = Deck(config, engine, self._new_disk)
-        self._library = Library(self._deck.folder, self._deck.patch)
+        self._library = self._new_library(config)
+        self._swept: Folder | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._stops = 0
         self._tapped: Recording | None = None
         self._closed = False
 
+    @property
+    def fpps(self) -> set[str]:
+        """The addresses that MultiSync knows to be FPP players."""
+        return self._deck.follower.fpps
+
     def apply(self, config: Config) -> None:
         """Call it at the start, and straight after the engine is reconfigured."""
         self._deck.reconfigure(config, monotonic())
-        self._library = Library(self._deck.folder, self._deck.patch)
-        self.range_text = range_text(self._deck.patch.runs, MAX_RANGE_TEXT)
+        self._library = self._new_library(config)
+        self.range_text = range_text(self._deck.map.runs, MAX_RANGE_TEXT)
+        if self._swept is not self._deck.folder:
+            self._swept = self._deck.folder
+            self._files.submit(self._swept.remove_drafts)
+        self._tick()
+
+    def set_look(self, name: str | None) -> None:
+        """Loops a file above live data. None ends it."""
+        self._deck.set_look(name)
+        self._tick()
+
+    def set_scheduled(self, play: tuple[str, ...] | None, colour: tuple[int, int, int] | None) -> None:
+        """Shows files or a colour in the idle list's place. Two Nones hand back."""
+        is_set = play is not None or colour is not None
+        self._deck.set_scheduled(Scheduled(play, Colour(*colour) if colour else None) if is_set else None)
         self._tick()
 
     def close(self) -> None:
+        """A recording keeps what it has, and replaces no older file. Call `wait_closed` next."""
         self._closed = True
         self._set_timer(inf)
-        self._deck.stop(monotonic())
-        self._deck.close()
-        for disk in self._disks.values():
-            disk.close()
+        self._deck.close(monotonic())
 
     async def wait_closed(self) -> None:
-        """Gives a recording the time to be saved."""
-        if self._deck.recording and (saving := self._deck.recording.outcome):
-            await asyncio.wait([asyncio.wrap_future(saving)], timeout=_SAVE_AT_EXIT_SECONDS)
+        """Gives the disk a few seconds to save a recording, and to clear away uploads that were under way."""
+        # The recording's own thread, so that its file is a draft no longer.
+        sweeping = self._disks["record"].submit(functools.partial(self._deck.folder.remove_drafts, own_too=True))
+        await asyncio.wait([_awaitable(sweeping)], timeout=_SAVE_AT_EXIT_SECONDS)
+        if recording := self._deck.recording:
+            if not recording.outcome or not recording.outcome.done():
+                log.warning('the disk did not answer, so the recording of "%s" may lack its end', recording.name)
+            elif problem := recording.outcome.result().problem:
+                log.warning("%s", problem)
+        for disk in self._disks.values():
+            disk.close()
 
     def hear(self, packets: list[tuple[Packet, str]], now: float) -> None:
         """MultiSync packets, each with its sender."""
@@ -102,6 +131,7 @@ class Playback:
         stops = self._stops
         try:
             facts = await self._on_disk(name, functools.partial(self._library.check, name))
+            await self._on_disk(name, lambda: None, self._disks["manual"])  # which may get no thread
         except PlaybackError as error:
             self._deck.note("refused", f"A file could not be played: {error}", monotonic())
             raise
@@ -115,6 +145,7 @@ class Playback:
         return facts
 
     async def record(self, name: str) -> None:
+        self._check_running()
         if self._deck.recording:
             raise PlaybackError("busy", f'"{self._deck.recording.name}" is being recorded; stop that first')
         with self._explained(name):
@@ -154,6 +185,7 @@ class Playback:
 
     async def upload(self, name: str, size: int | None, chunks: AsyncIterator[bytes]) -> Facts:
         """An older file of that name is replaced only by a whole sequence."""
+        self._check_running()
         self._check_not_recording(name)
         library, disk, given_up = self._library, self._disks["uploads"], threading.Event()
         with self._explained(name):
@@ -163,14 +195,14 @@ class Playback:
                 draft = await self._wait(opening)
                 await self._wait(disk.submit(functools.partial(library.folder.need_room, size or 0)))
                 async for chunk in chunks:
+                    self._check_running()
                     await self._wait(disk.submit(functools.partial(draft.write, chunk)))
                 self._check_not_recording(name)
-                disk = self._disks["checks"]  # unpacking a long show takes minutes on a small board
-                facts = await asyncio.wrap_future(disk.submit(lambda: library.accept(draft, name, given_up.is_set)))
+                # Unpacking a long show takes minutes on a small board, so it has a thread of its own and no limit.
+                facts = await self._disks["checks"].run(library.accept, draft, name, given_up.is_set)
             finally:
                 given_up.set()
-                closing = disk.submit(lambda: opening.result().close())
-            await self._wait(closing)
+                disk.submit(lambda: opening.result().close())
         self._deck.forget("refused")
         self._deck.file_changed(name)
         self._tick()
@@ -194,11 +226,18 @@ class Playback:
         finally:
             self._files.submit(lambda: opening.result().close())
 
+    def _new_library(self, config: Config) -> Library:
+        return Library(self._deck.folder, self._deck.map, {output.name: output.max_fps for output in config.outputs})
+
+    def _check_running(self) -> None:
+        if self._closed:
+            raise PlaybackError("disk", "the bridge is stopping, so nothing was stored; try again once it is back")
+
     def _check_not_recording(self, name: str) -> None:
         if self._deck.recording and self._deck.recording.writes(name):
             raise PlaybackError("busy", f'"{name}" is being recorded; stop that first')
 
-    async def _on_disk(self, name: str, job: Callable[[], T], disk: DiskThread | None = None) -> T:
+    async def _on_disk(self, name: str, job: Callable[[], T], disk: JobThread | None = None) -> T:
         future = (disk or self._files).submit(job)
         try:
             with self._explained(name):
@@ -208,8 +247,7 @@ class Playback:
 
     async def _wait(self, future: Future[T]) -> T:
         """The job goes on even if the caller does not."""
-        waiting = asyncio.wrap_future(future)
-        waiting.add_done_callback(lambda done: done.cancelled() or done.exception())
+        waiting = _awaitable(future)
         if not (await asyncio.wait([waiting], timeout=_DISK_SECONDS))[0]:
             text = f"the disk of {self._deck.folder.path} has not answered for {_DISK_SECONDS:g} s; check the card"
             self._deck.note("disk", f"Sequences cannot be used: {text}", monotonic())
@@ -222,6 +260,8 @@ class Playback:
             yield
         except SequenceError as error:
             raise PlaybackError("bad", self._deck.folder.explain(name, error)) from None
+        except ExhaustedError as error:
+            raise PlaybackError("disk", self._deck.folder.explain(name, error)) from None
         except OSError as error:
             text = self._deck.folder.explain(name, error)
             if isinstance(error, FileNotFoundError):
@@ -229,8 +269,8 @@ class Playback:
             self._deck.note("disk", text, monotonic())
             raise PlaybackError("full" if is_full(error) else "disk", text) from None
 
-    def _new_disk(self, name: str) -> DiskThread:
-        return self._disks.setdefault(name, DiskThread(name, self._wake))
+    def _new_disk(self, name: str) -> JobThread:
+        return self._disks.setdefault(name, JobThread(name, self._wake))
 
     def _wake(self) -> None:
         """Called by the disks' threads."""
@@ -241,7 +281,6 @@ class Playback:
         if self._closed:
             return
         self._deck.tick(monotonic())
-        self._flush()
         recording = self._deck.recording
         if recording is not self._tapped:
             self._tapped = recording
@@ -254,3 +293,10 @@ class Playback:
         # uvloop rounds to milliseconds, and would otherwise wake us just before the deadline.
         delay = max(0, deadline - monotonic()) + 0.001
         self._timer = self._loop.call_later(delay, self._tick) if deadline < inf else None
+
+
+def _awaitable(future: Future[T]) -> asyncio.Future[T]:
+    """One whose error nobody has to fetch."""
+    waiting = asyncio.wrap_future(future)
+    waiting.add_done_callback(lambda done: done.cancelled() or done.exception())
+    return waiting

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from math import inf
 
-from bridge.playback.patch import Patch, Pictures
+from bridge.playback.channel_map import ChannelMap
+from bridge.playback.still import Colour, Still
 from bridge.playback.track import Track
 
 OpenTrack = Callable[[Sequence[str]], Track]
@@ -23,7 +24,8 @@ class Player:
         self.loops = False
         self.track: Track | None = None
         self.position = 0.0
-        self.pictures: Pictures = {}
+        self.colour: Colour | None = None  # shows while no file does
+        self.still: Still | None = None
         self.complaints: dict[str, str] = {}  # by file
         self.deadline = inf
         self._open_track = open_track
@@ -35,9 +37,9 @@ class Player:
         self._paused_at: float | None = None
         self._broke: set[str] = set()  # in mid-play, so that opening well proves nothing
 
-    def load(self, names: Sequence[str], loops: bool, carry_on: bool = False) -> None:
+    def load(self, names: Sequence[str], loops: bool, carry_on: bool = False, colour: Colour | None = None) -> None:
         """With `carry_on`, a file that is playing and is still in the list plays to its end."""
-        self.names, self.loops = tuple(names), loops
+        self.names, self.loops, self.colour = tuple(names), loops, colour
         self.complaints = {name: text for name, text in self.complaints.items() if name in names}
         self._drop_upcoming()
         if carry_on and self.track and self.track.name in names:
@@ -56,13 +58,11 @@ class Player:
         if deleted and self.track and self.track.name == name:
             self._drop_track()
 
-    def repatch(self, patch: Patch, alike: set[str]) -> None:
-        """The outputs in `alike` keep their picture while the file is read afresh."""
-        self.pictures = {name: picture for name, picture in self.pictures.items() if name in alike}
+    def remap(self, channel_map: ChannelMap) -> None:
         if self.track:
-            self.track.repatch(patch, self.position)
+            self.track.remap(channel_map, self.position)
         if self._upcoming:
-            self._upcoming.repatch(patch, 0)
+            self._upcoming.remap(channel_map, 0)
 
     def tick(self, now: float, paused: bool = False) -> None:
         if self._paused_at is not None:
@@ -97,7 +97,7 @@ class Player:
                 self._next_index += 1
             upcoming = self._upcoming
             upcoming.poll(now)
-            if not upcoming.broken and not (upcoming.fit and not upcoming.fit.parts):
+            if not upcoming.broken and not (upcoming.fit and not upcoming.fit.covered):
                 return
             self._note(upcoming)
             upcoming.close()
@@ -116,14 +116,14 @@ class Player:
             # The beat is kept across files, but not at the cost of the first frame.
             self._started_at = now - overdue if overdue < self.track.step else now
         else:
-            self.pictures = {}
+            self.still = self.colour
             self.names = self.names if self.loops else ()
 
     def _show(self, track: Track, now: float, paused: bool) -> None:
         position = now - self._started_at
         self.position = min(position, track.seconds)
-        if (pictures := track.take(position, now)) is not None:
-            self.pictures = pictures
+        if still := track.take(position, now):
+            self.still = still
             if track.name not in self._broke:
                 self._note(track)
         change = track.next_change(position)

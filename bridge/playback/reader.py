@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Callable, Sequence
 from typing import BinaryIO
 
-from bridge.playback.fseq import MAX_HEADER_BYTES, Block, SequenceError, corrupt, parse_header
+from bridge.playback.fseq import MAX_HEADER_BYTES, Block, SequenceError, corrupt, identity, parse_header
 
 MAX_WINDOW_BYTES = 32 * 2**20  # zstd's history; xLights uses 1 MiB
 
@@ -22,12 +22,19 @@ class Reader:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self.size = file.seek(0, io.SEEK_END)
-        self.header = parse_header(_Extent(file, 0, self.size).read(MAX_HEADER_BYTES), self.size)
+        head = _Extent(file, 0, self.size).read(MAX_HEADER_BYTES)
+        self.header, self._identity = parse_header(head, self.size), identity(head)
         self._stream: _Stream | None = None
 
     def close(self) -> None:
         self._stream = None
         self._file.close()
+
+    def is_same_recording(self) -> bool:
+        """Whether a file that has grown since it was opened has only gained frames."""
+        if self.header.packing != "none" or not self._identity:
+            return False
+        return identity(_Extent(self._file, 0, self.size).read(self.header.data_at)) == self._identity
 
     def frame(self, number: int, parts: Sequence[range] | None = None) -> bytes:
         """A stored frame, or some parts of it end to end. The parts rise and do not overlap."""

@@ -1,22 +1,31 @@
-"""Turns live frames, which come when they come, into a sequence's, which come at one step. No I/O."""
+"""Turns live frames, which come when they come, into a sequence's, which come at one step. No I/O.
+
+Frames are kept with their times for a moment before they are given out. So a bunch that was held up can be spread
+over the gap before it, and a console that speeds up gets a shorter step before any frame is lost.
+"""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from bridge.common.median import median
-
-Buffers = Mapping[str, bytes]  # by output
+from bridge.playback.channel_map import Buffers
+from bridge.playback.writer import frames_at
 
 _LEARN_SECONDS = 2.0
 _LEARN_BYTES = 8 * 2**20
+_SETTLE_SECONDS = 0.3
 _UNSTEADY_STEP_MS = 20  # QLC+'s tick, for a console that sends only what changes
 _STEPS_MS = range(5, 101)
 _BASELINE = 10  # frames; over so many, jitter hardly counts
 _JITTER_MS = 2
 _SLACK = 0.75  # of a step: a frame that is later than this leaves a gap
 _MAX_LEAD = 3  # steps that frames may run ahead of their time before one is left out
-_BUNCH = 16
+_BUNCH = 16  # frames
+_BUNCH_GAP_SECONDS = 0.004
+_WORTH_A_NEW_STEP = 0.97  # of the old one; a clock that is only a little fast costs a frame now and then
 
 
 class Held(NamedTuple):
@@ -26,87 +35,151 @@ class Held(NamedTuple):
     steps: int
 
 
+class _Heard(NamedTuple):
+    output: str
+    channels: bytes
+    at: float
+
+
+@dataclass
+class _Moment:
+    """The live frames that go into one frame of the sequence."""
+
+    frame: int
+    heard: list[_Heard]
+    left_out: _Heard | None = None  # the first that a later one has overwritten
+    dropped: int = 0
+
+
 class Recorder:
     """Learns the sender's step from its first frames, and then gives each frame the step that it came in."""
 
     def __init__(self, buffers: Buffers) -> None:
-        self.step_ms = 0  # until it is learned
-        self.frames = 0  # given out so far
-        self.dropped = 0  # frames that came faster than the step
+        self.step_ms = 0  # until it is learned; afterwards it can only shrink
+        self.frames = 0  # given out so far, counted in the present step
+        self.dropped = 0  # frames that found no step of their own
         self.first_at: float | None = None
-        self._buffers = dict(buffers)
-        self._early: list[tuple[str, bytes, float]] = []
-        self._early_bytes = 0
-        self._ready: list[Held] = []
-        self._renewed: set[str] = set()  # the outputs that have had a frame in the current step
-        self._renewed_at = 0.0
-        self._longest_gap = 1
+        self._origin = 0.0  # the time of frame 0
+        self._buffers = dict(buffers)  # as last given out
+        self._pending: list[_Heard] = []
 
     def hear(self, output: str, channels: bytes, at: float) -> None:
         if self.first_at is None:
-            self.first_at = self._renewed_at = at
-        if self.step_ms:
-            self._place(output, channels, at)
-        else:
-            self._early.append((output, channels, at))
-            self._early_bytes += len(channels)
+            self.first_at = self._origin = at
+        self._pending.append(_Heard(output, channels, at))
 
     def take(self, now: float) -> list[Held]:
-        """The pictures whose length is known by now."""
-        if self._early and (now - self._early[0][2] >= _LEARN_SECONDS or self._early_bytes > _LEARN_BYTES):
-            self._learn()
-        if self.step_ms and not self.frames and self._steps_at(now) > 2:
-            self._close_step(1)  # so that the look of a console that sends only once is on the disk too
-            self._renewed.clear()
-        ready, self._ready = self._ready, []
-        return ready
+        """The pictures that are settled by now. One that is held is given out again and again."""
+        is_learning = not self.step_ms and now - self._origin < _LEARN_SECONDS
+        if is_learning and sum(len(heard.channels) for heard in self._pending) < _LEARN_BYTES:
+            return []
+        return self._give(now - _SETTLE_SECONDS, everything=False)
 
     def finish(self, now: float) -> list[Held]:
-        """The rest. The last picture stays until now, but no longer than any before it did."""
-        if self._early:
-            self._learn()
-        if self._renewed:
-            self._close_step(max(1, min(round(self._steps_at(now)) - self.frames, self._longest_gap)))
-        return self.take(now)
+        """The rest. The last picture stays until now."""
+        return self._give(now, everything=True)
 
-    def _learn(self) -> None:
-        early, self._early = self._early, []
-        times: dict[str, list[float]] = {}
-        for output, _, at in early:
-            times.setdefault(output, []).append(at)
-        self.step_ms = _step_of(max(times.values(), key=len))
-        for frame in early:
-            self._place(*frame)
+    def restart(self, buffers: Buffers) -> None:
+        """After `finish`, goes on with other outputs."""
+        self._buffers = dict(buffers)
 
-    def _place(self, output: str, channels: bytes, at: float) -> None:
-        if output in self._renewed or (at - self._renewed_at) * 1000 > _SLACK * self.step_ms:
-            behind = self._steps_at(at) - self.frames  # of the step that is being filled
+    def _give(self, until: float, everything: bool) -> list[Held]:
+        if self.first_at is None:
+            return []
+        self.step_ms = self.step_ms or _step_of(max(_times_by_output(self._pending).values(), key=len))
+        while step_ms := self._shorter_step(moments := self._place()):
+            self.frames, self.step_ms = frames_at(step_ms, self.frames, self.step_ms), step_ms
+            # What was given out stays, so frames that have run ahead of their time keep their lead.
+            self._origin = min(self._origin, self._pending[0].at - self.frames * step_ms / 1000)
+        end = round(self._steps_at(until))
+        if everything and moments:
+            end = max(end, moments[-1].frame + 1)
+        pictures = []
+        for moment in (moment for moment in moments if moment.frame < end):
+            pictures += self._hold_until(moment.frame)
+            self._buffers = self._buffers | {output: channels for output, channels, _ in moment.heard}
+            self.dropped += moment.dropped
+            del self._pending[: len(moment.heard)]
+        return pictures + self._hold_until(end)
+
+    def _hold_until(self, frame: int) -> list[Held]:
+        steps, self.frames = frame - self.frames, max(frame, self.frames)
+        return [Held(self._buffers, steps)] if steps > 0 else []
+
+    def _place(self) -> list[_Moment]:
+        moments: list[_Moment] = []
+        for group in self._groups():
+            behind = self._steps_at(group[0].at) - (moments[-1].frame if moments else self.frames - 1)
             if behind < 1 - _SLACK:
-                behind += self._narrow_gap()
-            if behind > 1 - _MAX_LEAD:
-                self._close_step(1 if behind < 1 + _SLACK else round(behind))
+                behind += self._narrow_gap(moments)
+            if behind > 1 - _MAX_LEAD or not moments:
+                last = moments[-1].frame if moments else self.frames - 1
+                moments.append(_Moment(last + (1 if behind < 1 + _SLACK else round(behind)), group))
             else:
-                self.dropped += output in self._renewed and channels != self._buffers[output]
-            self._renewed, self._renewed_at = set(), at
-        self._renewed.add(output)
-        self._buffers[output] = channels
+                _overwrite(moments[-1], group)
+        return moments
 
-    def _narrow_gap(self) -> int:
+    def _groups(self) -> Iterator[list[_Heard]]:
+        """The outputs' frames that came together."""
+        group: dict[str, _Heard] = {}
+        began = -inf
+        for heard in self._pending:
+            if heard.output in group or (heard.at - began) * 1000 > _SLACK * self.step_ms:
+                if group:
+                    yield list(group.values())
+                group, began = {}, heard.at
+            group[heard.output] = heard
+        if group:
+            yield list(group.values())
+
+    def _narrow_gap(self, moments: list[_Moment]) -> int:
         """Frames that come in a bunch were held up, so the gap before them was not meant. Returns the steps won."""
-        for index in reversed(range(len(self._ready))[-_BUNCH:]):
-            buffers, steps = self._ready[index]
-            if steps > 1:
-                self._ready[index], self.frames = Held(buffers, steps - 1), self.frames - 1
+        for index in reversed(range(len(moments))[-_BUNCH:]):
+            if moments[index].frame > (moments[index - 1].frame + 1 if index else self.frames):
+                for moment in moments[index:]:
+                    moment.frame -= 1
                 return 1
         return 0
 
-    def _close_step(self, steps: int) -> None:
-        self._ready.append(Held(dict(self._buffers), steps))
-        self.frames += steps
-        self._longest_gap = max(self._longest_gap, steps)
+    def _shorter_step(self, moments: list[_Moment]) -> int | None:
+        """If a frame would be left out because the console has sped up, the step that it now sends at."""
+        for lost in (moment.left_out for moment in moments if moment.left_out):
+            times = _run_around(lost.at, _times_by_output(self._pending)[lost.output], self.step_ms / 1000)
+            gaps = [later - earlier for earlier, later in itertools.pairwise(times)]
+            is_rhythm = len(gaps) > _MAX_LEAD and median(gaps) > _BUNCH_GAP_SECONDS
+            if is_rhythm and median(gaps) * 1000 < self.step_ms * _WORTH_A_NEW_STEP:
+                step_ms = _step_of(times)
+                if step_ms < self.step_ms:
+                    return step_ms
+        return None
 
     def _steps_at(self, at: float) -> float:
-        return (at - (self.first_at or 0)) * 1000 / self.step_ms
+        return (at - self._origin) * 1000 / self.step_ms
+
+
+def _overwrite(moment: _Moment, group: list[_Heard]) -> None:
+    latest = {heard.output: heard for heard in moment.heard}
+    lost = [latest[new.output] for new in group if new.output in latest and latest[new.output].channels != new.channels]
+    if lost:
+        moment.left_out, moment.dropped = moment.left_out or lost[0], moment.dropped + 1
+    moment.heard += group
+
+
+def _times_by_output(frames: Sequence[_Heard]) -> dict[str, list[float]]:
+    times: dict[str, list[float]] = {}
+    for output, _, at in frames:
+        times.setdefault(output, []).append(at)
+    return times
+
+
+def _run_around(at: float, times: list[float], step: float) -> list[float]:
+    """The times next to `at` that follow each other sooner than a step."""
+    first = last = times.index(at)
+    while first and times[first] - times[first - 1] < step * _WORTH_A_NEW_STEP:
+        first -= 1
+    while last + 1 < len(times) and times[last + 1] - times[last] < step * _WORTH_A_NEW_STEP:
+        last += 1
+    return times[first : last + 1]
 
 
 def _step_of(times: Sequence[float]) -> int:

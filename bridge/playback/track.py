@@ -2,18 +2,21 @@
 
 import contextlib
 import functools
+import os
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
+from bridge.playback.channel_map import ChannelMap
 from bridge.playback.disk import Disk
+from bridge.playback.fit import Fit
 from bridge.playback.folder import Folder
 from bridge.playback.fseq import Header, SequenceError
-from bridge.playback.patch import Fit, Patch, Pictures
 from bridge.playback.reader import Reader
+from bridge.playback.still import StoredFrame
 
 _AHEAD_SECONDS = 3.0
 _AHEAD_BYTES = 4 * 2**20
@@ -36,7 +39,7 @@ class Tally:
 class _Batch(NamedTuple):
     header: Header
     fit: Fit
-    frames: list[tuple[int, Pictures]]
+    frames: list[tuple[int, StoredFrame]]
 
 
 class _File:
@@ -44,44 +47,60 @@ class _File:
 
     def __init__(self, folder: Folder, names: Sequence[str]) -> None:
         self._folder, self._names = folder, names
+        self._file: BinaryIO | None = None
         self._reader: Reader | None = None
         self._fit: Fit | None = None
 
-    def read(self, first: int, patch: Patch, seconds: float) -> _Batch:
-        reader = self._reader = self._reader or self._open()
-        header = reader.header
-        if not self._fit or self._fit.patch is not patch:
-            self._fit = Fit(patch, header.ranges)
-        count = _frames_in(seconds, _AHEAD_BYTES // 4, header, patch)
-        numbers = range(first, min(first + count, header.frames))
-        return _Batch(header, self._fit, [(n, self._fit.pictures(reader.frame(n, self._fit.parts))) for n in numbers])
+    def read(self, first: int, channel_map: ChannelMap, seconds: float) -> _Batch:
+        if not self._file:
+            self._file = self._folder.open(self._choose())
+            self._as_opened = os.fstat(self._file.fileno())
+        try:
+            reader = self._reader = self._reader or Reader(self._file)
+            header, fit = reader.header, self._fit
+            if not fit or fit.map is not channel_map:
+                fit = self._fit = Fit(channel_map, header.ranges)
+            count = _frames_in(seconds, _AHEAD_BYTES // 4, header, fit)
+            numbers = range(first, min(first + count, header.frames))
+            return _Batch(header, fit, [(n, StoredFrame(fit, reader.frame(n, fit.parts))) for n in numbers])
+        finally:
+            # Afterwards, so that no frame is given out that was read by another file's header.
+            if self._was_written_over(os.fstat(self._file.fileno())):
+                raise SequenceError("was written over while it played; to replace a file without a break, upload it")
 
     def close(self) -> None:
-        if self._reader:
-            self._reader.close()
+        self._reader = None
+        if self._file:
+            self._file.close()
 
-    def _open(self) -> Reader:
+    def _choose(self) -> str:
         for name in self._names[:-1]:
             with contextlib.suppress(SequenceError):
                 if self._folder.has(name):
-                    break
-        else:
-            name = self._names[-1]
-        return self._folder.read(name)
+                    return name
+        return self._names[-1]
+
+    def _was_written_over(self, now: os.stat_result) -> bool:
+        then = self._as_opened
+        if now.st_size > then.st_size:
+            return not (self._reader and self._reader.is_same_recording())
+        # `cp -p` may bring the old time back, but not the inode's own. That also moves when a link comes or goes.
+        touched = now.st_ctime_ns != then.st_ctime_ns and now.st_nlink == then.st_nlink
+        return touched or (now.st_size, now.st_mtime_ns) != (then.st_size, then.st_mtime_ns)
 
 
 class Track:
     """Gives the frame for a position in one file, and never waits for it."""
 
-    def __init__(self, names: Sequence[str], folder: Folder, patch: Patch, disk: Disk, tally: Tally) -> None:
+    def __init__(self, names: Sequence[str], folder: Folder, channel_map: ChannelMap, disk: Disk, tally: Tally) -> None:
         """The first of `names` that exists is played, and it goes by the last."""
         self.name = names[-1]
         self.header: Header | None = None  # known once it is open
         self.fit: Fit | None = None
         self.fault: str | None = None  # why it can be read no further
-        self._folder, self._patch, self._disk, self._tally = folder, patch, disk, tally
+        self._folder, self._map, self._disk, self._tally = folder, channel_map, disk, tally
         self._file = _File(folder, names)
-        self._ahead: deque[tuple[int, Pictures]] = deque()
+        self._ahead: deque[tuple[int, StoredFrame]] = deque()
         self._job: Future[_Batch] | None = None
         self._job_since = inf
         self._next_read = 0
@@ -108,20 +127,20 @@ class Track:
         text = self.fit and self.fit.complaint
         return self.fault or (self._folder.explain(self.name, SequenceError(text)) if text else None)
 
-    def poll(self, now: float) -> None:
-        """Takes what the disk has read, and asks it for more."""
+    def poll(self, now: float, on_standby: bool = False) -> None:
+        """Takes what the disk has read, and asks it for more. On standby the first few frames are enough."""
         if self._job and self._job.done():
             self._receive(self._job)
         if self._job:
             if not self._ahead and now - self._job_since > _SLOW_SECONDS:
                 self._blame_disk(now)
-        elif not self.fault and self._wants_more():
+        elif not self.fault and self._wants_more() and not (on_standby and self._ahead):
             # After a jump, a short batch comes back sooner.
             seconds = _BATCH_SECONDS if self._ahead or self._settled is not None else _BATCH_SECONDS / 3
-            job = functools.partial(self._file.read, self._next_read, self._patch, seconds)
+            job = functools.partial(self._file.read, self._next_read, self._map, seconds)
             self._job, self._job_since = self._disk.submit(job), now
 
-    def take(self, position: float, now: float) -> Pictures | None:
+    def take(self, position: float, now: float) -> StoredFrame | None:
         """The newest frame that is due and has not been taken, if the disk has delivered one."""
         due, taken = self._frame_at(position), None
         self.poll(now)
@@ -152,8 +171,8 @@ class Track:
         if not self._ahead or self._ahead[0][0] > number:
             self._read_from(number)
 
-    def repatch(self, patch: Patch, position: float) -> None:
-        self._patch, self.fit, self._settled = patch, None, None
+    def remap(self, channel_map: ChannelMap, position: float) -> None:
+        self._map, self.fit, self._settled = channel_map, None, None
         self._read_from(self._frame_at(position))
 
     def close(self) -> None:
@@ -164,9 +183,9 @@ class Track:
         return max(0, min(int(position / self.step + _EPSILON), self.header.frames - 1)) if self.header else 0
 
     def _wants_more(self) -> bool:
-        if not self.header:
+        if not self.header or not self.fit:
             return True
-        room = _frames_in(_AHEAD_SECONDS, _AHEAD_BYTES, self.header, self._patch)
+        room = _frames_in(_AHEAD_SECONDS, _AHEAD_BYTES, self.header, self.fit)
         return self._next_read < self.header.frames and len(self._ahead) <= room
 
     def _receive(self, job: Future[_Batch]) -> None:
@@ -188,5 +207,5 @@ class Track:
         self._tally.starved_at, self._tally.starved_file = now, self.name
 
 
-def _frames_in(seconds: float, size: int, header: Header, patch: Patch) -> int:
-    return max(1, min(int(seconds * 1000 / header.step_ms), size // sum(patch.sizes.values())))
+def _frames_in(seconds: float, size: int, header: Header, fit: Fit) -> int:
+    return max(1, min(int(seconds * 1000 / header.step_ms), size // max(1, fit.bytes_read)))

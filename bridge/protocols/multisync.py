@@ -1,4 +1,4 @@
-"""FPP's MultiSync: a master names a sequence and says how far it has got. docs/playback.md says what we follow."""
+"""FPP's MultiSync: a master names a sequence and says how far it has got."""
 
 import enum
 import math
@@ -20,6 +20,7 @@ _PING_BODY = struct.Struct(">BBBHHB4s")
 _MARK = b"FPPD"
 _SYNC, _BLANK, _PING = 1, 3, 4
 _PLAYER, _SENDS_SYNC, _REMOTE = 2, 4, 8
+_FPP_SYSTEMS = range(1, 0x80)
 _OTHER_SYSTEM = 0xC0  # every other id belongs to some maker's product
 _PING_BYTES = 294
 
@@ -48,6 +49,7 @@ class Ping(Struct, frozen=True):
     host: str
     plays: bool
     sends_sync: bool
+    is_fpp: bool
 
 
 Packet = Sync | Blank | Ping
@@ -72,10 +74,13 @@ def parse(data: bytes) -> Packet:
     raise DropError(Drop.UNSUPPORTED)
 
 
-def build_ping(address: str, host: str, version: str, ranges: str) -> bytes:
-    """Announces a remote. `version` starts with two numbers, and `ranges` is like "0-455,512-1023"."""
+def build_ping(address: str, host: str, version: str, ranges: str, discover: bool = False) -> bytes:
+    """Announces a remote. `version` starts with two numbers, and `ranges` is like "0-455,512-1023".
+
+    With `discover`, everyone who hears it is asked to announce themselves too.
+    """
     major, minor = map(int, version.split(".")[:2])
-    body = _PING_BODY.pack(3, 0, _OTHER_SYSTEM, major, minor, _REMOTE, socket.inet_aton(address))
+    body = _PING_BODY.pack(3, discover, _OTHER_SYSTEM, major, minor, _REMOTE, socket.inet_aton(address))
     body += fixed_width(host, 65) + fixed_width(version, 41) + fixed_width("pixelbridge", 41)
     body += fixed_width(ranges, MAX_RANGE_TEXT + 1)
     return _HEADER.pack(_MARK, _PING, _PING_BYTES) + body.ljust(_PING_BYTES, b"\0")
@@ -93,6 +98,6 @@ def _sync(body: bytes) -> Sync:
 def _ping(body: bytes) -> Ping:
     if len(body) < _PING_BODY.size:
         raise DropError(Drop.TRUNCATED)
-    _, kind, _, _, _, mode, _ = _PING_BODY.unpack_from(body)
+    _, kind, system, _, _, mode, _ = _PING_BODY.unpack_from(body)
     host = until_nul(body[_PING_BODY.size :][:65])
-    return Ping(kind == 1, host, bool(mode & (_PLAYER | _SENDS_SYNC)), bool(mode & _SENDS_SYNC))
+    return Ping(kind == 1, host, bool(mode & (_PLAYER | _SENDS_SYNC)), bool(mode & _SENDS_SYNC), system in _FPP_SYSTEMS)

@@ -1,4 +1,4 @@
-"""The routes that play, record and manage sequences. docs/playback.md has the formats."""
+"""The routes that play, record and manage sequences."""
 
 import asyncio
 import functools

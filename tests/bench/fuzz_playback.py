@@ -10,8 +10,8 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["bridge.playback", "bridge.protocols.multisync"]):
+    from bridge.playback.fit import Fit
     from bridge.playback.fseq import SequenceError
-    from bridge.playback.patch import Fit
     from bridge.playback.reader import Reader
     from bridge.protocols import DropError
     from tests.playback.show import STRIP, Show, numbered
@@ -38,7 +38,7 @@ class Target:
     def read(self, data):
         try:
             reader = Reader(io.BytesIO(data))
-            fit, pieces = Fit(self.show.deck.patch, reader.header.ranges), itertools.count()
+            fit, pieces = Fit(self.show.deck.map, reader.header.ranges), itertools.count()
             reader.verify(lambda: next(pieces) > 20)
         except SequenceError as error:
             assert str(error)
@@ -47,7 +47,7 @@ class Target:
             for number in (reader.header.frames - 1, 0, reader.header.frames // 2):  # what was verified can be read
                 assert len(reader.frame(number)) == reader.header.width
                 for name, picture in fit.pictures(reader.frame(number, fit.parts)).items():
-                    assert len(picture.channels) == fit.patch.sizes[name] and picture.channels[-1] == 0
+                    assert len(picture.channels) == fit.map.sizes[name] and picture.channels[-1] == 0
         with contextlib.suppress(SequenceError):
             assert len(reader.embedded("XR", 1000) or b"") <= 1000
 

@@ -41,12 +41,14 @@ class MadeUpDisk:
 
 
 class Show:
-    def __init__(self, folder, *outputs, files=None, **playback):
+    def __init__(self, folder, *outputs, files=None, top=None, **playback):
+        """`top` has the config's other keys."""
+        self.top = {"name": "porch"} | (top or {})
         self.folder, self.disk_seconds = folder, 0.002
         for name, frames in (files or {}).items():
             self.store(name, frames)
         self._outputs = outputs or [STRIP]
-        self.rig = Rig(*self._outputs, name="porch", playback={"folder": str(folder)} | playback)
+        self.rig = Rig(*self._outputs, playback={"folder": str(folder)} | playback, **self.top)
         self.deck = Deck(self.rig.config, self.rig.engine, lambda _: MadeUpDisk(self))
         self._events, self._order, self._sequences = [], itertools.count(), defaultdict(itertools.count)
         self.rig.collect()
@@ -110,10 +112,15 @@ class Show:
         self.tick()
 
     def reload(self, *outputs, **playback):
+        """As in the service, only the last frame that the reload leaves for each output is shown."""
         self._outputs = outputs or self._outputs
-        self.rig.reload(*self._outputs, name="porch", playback={"folder": str(self.folder)} | playback)
+        shown = self.rig.shown
+        before = {name: len(frames) for name, frames in shown.items()}
+        self.rig.reload(*self._outputs, playback={"folder": str(self.folder)} | playback, **self.top)
         self.deck.reconfigure(self.rig.config, self.now)
         self.tick()
+        for name in shown:
+            del shown[name][before.get(name, 0) : -1], self.rig.times[name][before.get(name, 0) : -1]
 
     def sequence(self, universe):
         return next(self._sequences[universe])

@@ -57,8 +57,8 @@ def test_every_frame_plays_once_and_in_step_on_bad_wifi(show, speed):
     show.hear(sync(START, "long.fseq"))
     lead(show, "long.fseq", range(2400), speed=speed, lost=1 / 3, jitter=0.01)
     show.wait(0.02)
-    assert show.frames == frames
-    assert max(abs((at - began) * speed / STEP - number) for number, at in enumerate(show.times)) < 1
+    assert show.frames == frames[1:]  # during frame 0, FPP may yet say that the song resumes elsewhere
+    assert max(abs((at - began) * speed / STEP - number) for number, at in enumerate(show.times, 1)) < 1
     assert show.status["late_frames"]["multisync"] == 0
 
 

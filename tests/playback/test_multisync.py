@@ -30,8 +30,8 @@ XLIGHTS_ASKS = ping(discover=True, kind=0xC0, mode=0, host=b"", version=2, lengt
         (sync(SYNC, b"a.fseq\0rubbish", 10, 0.25), None),
         (GOOD[:5] + struct.pack("<H", len(GOOD)) + GOOD[7:], None),  # as an ESPixelStick counts
         (blank(), Blank()),
-        (ping(version=1, length=169), Ping(False, "fpp", True, True)),
-        (XLIGHTS_ASKS, Ping(True, "", False, False)),
+        (ping(version=1, length=169), Ping(False, "fpp", True, True, True)),
+        (XLIGHTS_ASKS, Ping(True, "", False, False, False)),
     ],
 )
 def test_packets(data, meaning):

@@ -25,7 +25,7 @@ def recorded(times, stop_after=0.0):
 @pytest.mark.parametrize(("fps", "step"), [(10, 100), (20, 50), (30, 33), (40, 25), (44, 22), (50, 20), (60, 16)])
 def test_a_jittery_sender_loses_no_frame_and_keeps_its_times(fps, step):
     chance = random.Random(fps)
-    found, shown = recorded([100 + number / fps + chance.random() * 0.004 for number in range(2000)], stop_after=9)
+    found, shown = recorded([100 + number / fps + chance.random() * 0.004 for number in range(2000)])
     assert found == step and [number for number, _ in itertools.groupby(shown)] == list(range(2000))
     assert max(abs(place * step / 1000 - number / fps) for place, number in enumerate(shown)) < 2 * step / 1000
     assert len(shown) == 2000 or step * fps != 1000
@@ -147,14 +147,3 @@ def test_a_card_that_falls_behind_ends_the_recording_before_memory_runs_out(tmp_
     send(show, FRAMES)
     show.wait(60)
     assert "too slow" in show.hints() and 200 < len(frames_in(tmp_path / "take.fseq")) < 400
-
-
-def test_a_reload_ends_a_recording_only_if_it_changes_the_channels(tmp_path):
-    show = Show(tmp_path)
-    start(show)
-    send(show, FRAMES[:100])
-    show.reload(STRIP | {"brightness": 0.5})
-    send(show, FRAMES[100:200])
-    show.reload(STRIP | {"pixels": 2})
-    show.wait(1)
-    assert frames_in(tmp_path / "take.fseq") == FRAMES[:200] and "a reload changed" in show.hints()

@@ -1,13 +1,11 @@
 """The real threads, with a disk that hangs or is full."""
 
 import asyncio
-import os
 import threading
 import time
 
 import pytest
 
-from bridge.playback import control
 from bridge.playback.folder import Folder
 from bridge.playback.playback import Playback, PlaybackError
 from tests.playback.show import STRIP, numbered
@@ -24,7 +22,7 @@ def run(folder, scenario, **keys):
     async def main():
         rig = Rig(STRIP, playback={"folder": str(folder)} | keys)
         rig.now = time.monotonic()
-        playback = Playback(rig.config, rig.engine, rig.collect, lambda _: None)
+        playback = Playback(rig.config, rig.engine, lambda _: None)
         playback.apply(rig.config)
         try:
             await scenario(playback, rig)
@@ -36,7 +34,7 @@ def run(folder, scenario, **keys):
 
 def test_a_card_that_hangs_is_named_and_holds_up_neither_live_frames_nor_the_exit(tmp_path, monkeypatch):
     released = threading.Event()
-    monkeypatch.setattr(control, "_DISK_SECONDS", 0.05)
+    monkeypatch.setattr("bridge.playback.playback._DISK_SECONDS", 0.05)
     monkeypatch.setattr(Folder, "read", lambda *_: released.wait(30) and 1 / 0)
 
     async def scenario(playback, rig):
@@ -64,11 +62,3 @@ def test_a_full_card_refuses_uploads_and_recordings_and_loses_nothing(tmp_path, 
 
     run(tmp_path, scenario)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"older"]
-
-
-def test_what_a_power_cut_left_of_an_upload_is_cleared_away(tmp_path):
-    for name in (".pixelbridge-0badf00d-0", ".notes"):
-        (tmp_path / name).touch()
-        os.utime(tmp_path / name, (0, 0))
-    assert not list(Folder(tmp_path).files())
-    assert [path.name for path in tmp_path.iterdir()] == [".notes"]
