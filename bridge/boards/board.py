@@ -92,6 +92,7 @@ class Board:
     dma_from_bytes: int  # shorter transfers leave gaps between bytes
     max_transfer_bytes: int | None  # the driver splits longer ones, with a pause
     parent_verified: bool = True
+    rarer_parents_hz: tuple[int, ...] = ()  # of some such boards: what suits one is warned of, and not refused
     eeprom_bus: int | None = None
     built_in: bool = True
     covers: str = ""

@@ -52,6 +52,7 @@ class _EnableTable(Struct):
 class _ClockTable(Struct):
     source: Prose = ""
     parents_hz: Annotated[list[Parent], Meta(min_length=1, max_length=8)] = field(default_factory=list)
+    rarer_parents_hz: Annotated[list[Parent], Meta(max_length=8)] = field(default_factory=list)
     divider: Divider = "even"
     verified: bool = True
     core_mhz: Annotated[list[Annotated[int, Meta(ge=1, le=2000)]], Meta(min_length=2, max_length=2)] = field(
@@ -116,6 +117,7 @@ def read_board_table(name: str, table: Table, report: Report) -> Board:
         clock=SpiClock(tuple(clock.parents_hz), clock.divider),
         dma_from_bytes=controller.dma_from_bytes,
         max_transfer_bytes=controller.max_transfer_bytes,
+        rarer_parents_hz=tuple(clock.rarer_parents_hz),
         parent_verified=clock.verified,
         eeprom_bus=keys.eeprom_bus,
         covers=keys.covers,

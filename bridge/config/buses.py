@@ -28,7 +28,8 @@ def read_board(keys: FileKeys, folder: Path, detected: Board, report: Report) ->
         return detected
     board = on_this_machine(board, detected)
     if keys.spi_parent_hz:
-        return replace(board, clock=replace(board.clock, parents_hz=(keys.spi_parent_hz,)), parent_verified=True)
+        clock = replace(board.clock, parents_hz=(keys.spi_parent_hz,))
+        return replace(board, clock=clock, parent_verified=True, rarer_parents_hz=())
     return board
 
 

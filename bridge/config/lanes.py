@@ -12,7 +12,7 @@ from bridge.chips.timing import Timing
 from bridge.common.tables import Report, Table, show
 from bridge.common.text import some_of
 from bridge.config.buses import longest_lane, pins_in_use, selects_needed
-from bridge.model import Output
+from bridge.model import VIRTUAL, Output
 
 _DEVICE = re.compile(r"dpi *: *(?:gpio *)?([0-9]{1,3})", re.IGNORECASE)
 _SPI_KEYS = {
@@ -37,19 +37,19 @@ def lane_of(device: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def read_lane(device: str, board: Board, report: Report) -> int | None:
-    """The GPIO, or None for another kind of device."""
+def read_lane(device: str, board: Board, report: Report) -> str | None:
+    """A lane in its one spelling. None for another kind of device."""
     if not re.match(r"dpi *:", device, re.IGNORECASE):
         return None
-    if (number := lane_of(device)) in LANE_GPIOS:
-        return number
+    if (number := lane_of(device)) and number in LANE_GPIOS:
+        return lane_device(number)
     meant = [gpio for gpio, pin in board.lanes.items() if number and pin.header == number]
     advice = f'; for pin {number} of the header, write "{lane_device(meant[0])}"' if meant else ""
     report.error(
         f"device = {show(device)} is not a lane; use a GPIO's number, from "
         f'"{lane_device(LANE_GPIOS[0])}" to "{lane_device(LANE_GPIOS[-1])}"{advice}'
     )
-    return LANE_GPIOS[0]
+    return VIRTUAL
 
 
 def lane_refusal(profile: Profile, board: Board, inverter: bool = False) -> Refusal | None:
@@ -117,7 +117,8 @@ def fit_lanes(outputs: list[Output], places: list[Report], board: Board) -> list
             "pixels",
         )
         return outputs
-    for output, place in {output.profile.name: (output, place) for output, place in reversed(lanes)}.values():
+    first_of_each_chip = {output.profile.name: (output, place) for output, place in reversed(lanes)}
+    for output, place in first_of_each_chip.values():
         _check_zero(output.profile, clock.timings[_wire(output.profile)], place)
     return [
         each if each.lane is None else replace(each, timing=clock.timings[_wire(each.profile)], lane_mode=mode)

@@ -4,7 +4,7 @@ import functools
 import os
 from pathlib import Path
 
-from bridge.boards import LANES_OVERLAY, Board, lane_device, spi_bus
+from bridge.boards import LANES_OVERLAY, Board, spi_bus
 from bridge.chips.catalogue import load_profile
 from bridge.chips.encoder import Encoder
 from bridge.chips.profile import Profile, SingleWire
@@ -13,7 +13,7 @@ from bridge.common.errors import UserError
 from bridge.common.tables import Report, Table, read_table, show
 from bridge.config.devices import likely_device
 from bridge.config.gains import check_gain_order, read_gains, read_parameters
-from bridge.config.lanes import lane_timing, read_lane
+from bridge.config.lanes import lane_of, lane_timing, read_lane
 from bridge.config.names import read_name
 from bridge.config.schema import MAX_LEDS, OutputKeys
 from bridge.config.segments import read_segments, wire_order
@@ -27,8 +27,8 @@ def read_output(table: Table, folder: Path, board: Board, fseq_end: int, report:
     # Only the chip can say what its gain codes mean.
     others = {key: value for key, value in table.items() if key != "gain"}
     keys = read_table(OutputKeys(), others, report)
-    lane = read_lane(keys.device or "", board, report)
-    device = _device(keys.device or VIRTUAL, folder, board, report) if lane is None else lane_device(lane)
+    device = _device(keys.device or VIRTUAL, folder, board, report)
+    lane = lane_of(device)
     profile = _profile(keys.chip, folder, report) if keys.chip else None
     segments = read_segments(keys, table, profile, fseq_end, report)
     leds = sum(segment.leds for segment in segments)
@@ -119,6 +119,8 @@ def _profile(chip: str, folder: Path, report: Report) -> Profile | None:
 def _device(typed: str, folder: Path, board: Board, report: Report) -> str:
     if typed.lower() == VIRTUAL:
         return VIRTUAL
+    if lane := read_lane(typed, board, report):
+        return lane
     if not typed.isprintable():
         report.error(f"device = {show(typed)} is not a path; use one like /dev/spidev0.0")
         return VIRTUAL

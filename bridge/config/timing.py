@@ -29,7 +29,7 @@ def choose_timing(
     try:
         timing = solve(profile, board.clock, speed_hz, gap)
     except UserError as error:
-        miss = _tolerable_miss(profile, board, bus, speed_hz)
+        miss = _tolerable_miss(profile, board, bus, speed_hz) or _suits_rarer_clock(profile, board, speed_hz, gap)
         if not miss:
             report.error(f"on {board.name}, {error}", "speed_hz" if speed_hz else "chip")
             return None
@@ -93,6 +93,15 @@ def _tolerable_miss(profile: Profile, board: Board, bus: Bus | None, speed_hz: i
     if timing and (timing.readable or not board.parent_verified):
         return timing
     return replace(plain, gap=gap) if speed_hz and gap else None
+
+
+def _suits_rarer_clock(profile: Profile, board: Board, speed_hz: int | None, gap: Gap | None) -> Timing | None:
+    if not isinstance(profile.wire, SingleWire):
+        return None
+    clocks = (replace(board.clock, parents_hz=(parent,)) for parent in board.rarer_parents_hz)
+    if any(timing and timing.fits for timing in (nearest(profile.wire, clock, speed_hz, gap) for clock in clocks)):
+        return nearest(profile.wire, board.clock, speed_hz, gap)
+    return None
 
 
 def _garbles(gap: Gap, timing: Timing, wire: SingleWire) -> bool:

@@ -155,7 +155,7 @@ def test_a_frame_that_the_driver_would_split_is_refused(name):
     ],
 )
 def test_warnings(name, device, warning):
-    warnings = make_config(output(device=device, chip="sk9818", ddp={}), board=name).warnings
+    warnings = [each.text for each in make_config(output(device=device, chip="sk9818", ddp={}), board=name).notices]
     assert [warning in text for text in warnings] == [True] * bool(warning)
 
 

@@ -12,7 +12,7 @@ def strip(device, **keys):
 
 
 def warnings(*outputs, board="pi4"):
-    return "\n".join(make_config(*outputs, board=board).warnings)
+    return "\n".join(notice.text for notice in make_config(*outputs, board=board).notices)
 
 
 def refusal(*outputs, board="pi4"):

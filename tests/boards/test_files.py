@@ -13,6 +13,7 @@ from bridge.common.errors import UserError
 from bridge.config.load import load_config
 from tests.chips.test_docs import DOCS, rows
 from tests.chips.wire import toml_of
+from tests.support.rig import make_config, output
 
 OWN = re.search(r"```toml\n(# my-board.*?)```", (DOCS / "boards.md").read_text(), re.DOTALL)[1]
 
@@ -94,7 +95,7 @@ def test_a_config_names_a_board_file_beside_it(tmp_path):
     config = load_config(tmp_path / "bridge.toml", tmp_path)
     assert (config.board.name, config.board.max_transfer_bytes) == ("My", 65535)
     assert (198e6 / config.outputs[0].timing.actual_hz[0]) % 2 == pytest.approx(0)
-    first, second = config.warnings
+    first, second = (notice.text for notice in config.notices)
     assert "spidev1.0 has no DMA" in first and "has no SPI bus 2; it has /dev/spidev3.0, /dev/spidev1.0" in second
 
 
@@ -177,3 +178,27 @@ def test_the_command(capsys):
     assert 999 <= int(pixels.replace(",", "")) <= 1020
     assert main(["boards", "beaglebone", "--chip", "sk9814"]) == 0
     assert "no clock that suits sk9814" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('format = 1\nextends = "pi44"', 'own.toml: extends = "pi44" is not known; did you mean "pi4"?'),
+        ('format = 1\nextends = "pi4.toml"', 'extends = "pi4.toml" is not known; did you mean "pi4"?'),
+        ('format = 1\nextends = "pi5"\npins_from = 1', "pins_from = 1 is not known"),
+        ('format = "1"\nextends = "pi4"', 'format = "1" is not valid; write format = 1, without quotes'),
+        ('format = 1.0\nextends = "pi4"', "format = 1.0 is not valid; write format = 1"),
+        ('format = 1\nextends = "rockchip"\n[dpi]\nmax_size = 2048\ndividers = [6]', "crystal_hz and dividers"),
+    ],
+)
+def test_a_fault_in_a_file_names_its_own_key(tmp_path, text, words):
+    assert words in refusal(tmp_path, text)
+
+
+def test_an_am6_has_50_mhz_and_no_dma_and_a_speed_set_for_48_still_opens():
+    def load(**keys):
+        return make_config(output(device="/dev/spidev0.0", chip="ws2812b", ddp={}, **keys), board="beaglebone-am6")
+
+    assert [notice.topic for notice in load().notices] == ["dma"]
+    config = load(speed_hz=3_200_000)
+    assert config.outputs[0].timing.actual_hz == (50e6 / 16,) and "T1H 960 ns" in config.notices[0].text

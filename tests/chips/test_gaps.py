@@ -47,7 +47,7 @@ def test_an_sk9814_gets_one_bit_per_byte_and_keeps_to_its_datasheet(mosi):
     pulses = [(88 * len(high), 88 * len(low)) for high, low in re.findall("(1+)(0*)", line)]
     assert len(pulses) == 4 * 48 + 15
     assert set(pulses[:-1]) == {(264, 528), (528, 264)}
-    assert "an interrupt more than 13 us late" in config.warnings[0]  # 16 bytes of 9 clocks
+    assert "an interrupt more than 13 us late" in config.notices[0].text  # 16 bytes of 9 clocks
 
 
 @pytest.mark.parametrize(("mosi", "fault"), [("held", "T[01][HL] of bit"), ("low", "bits arrived|T[01][HL] of bit")])
@@ -67,7 +67,7 @@ def test_the_simulator_tells_a_held_line_from_a_dropped_one():
     assert simulate(*arguments, inverter=True, gap=(1, 1), mosi="held").codes.any()
     with pytest.raises(ViolationError):
         simulate(*arguments, inverter=True, gap=(1, 1), mosi="low")
-    assert "if MOSI drops" in config.warnings[-1]
+    assert "if MOSI drops" in config.notices[-1].text
 
 
 @pytest.mark.parametrize("bus", GAPS)
@@ -80,7 +80,7 @@ def test_every_chip_loads_and_either_fits_both_ways_or_says_so(chip, bus):
     profile, (hz,), data = strip.output.profile, strip.output.timing.actual_hz, send(strip, channels)
     steady = strip_of(chip, 4, "pi4", inverter=inverted)
     expected = simulate(profile, send(steady, channels), steady.output.timing.actual_hz[0], 4, inverter=inverted)
-    if any("leave" in warning for warning in config.warnings):
+    if any("leave" in each.text for each in config.notices):
         with pytest.raises(ViolationError, match=r"T[01]L|period"):
             simulate(profile, data, hz, 4, inverter=inverted, gap=GAPS[bus])
         lows = {name: getattr(profile.wire, name)._replace(max=5000) for name in ("t0l", "t1l", "period")}
@@ -92,7 +92,7 @@ def test_every_chip_loads_and_either_fits_both_ways_or_says_so(chip, bus):
 
 @pytest.mark.parametrize("chip", ["sk9814", "sk9818", "sk6803rg", "sk6112mini-rg", "ws2812b", "ws2811", "sk6812"])
 def test_these_fit_with_the_gap(chip):
-    assert ["has no DMA" in warning for warning in load(chip, 6).warnings] == [True]
+    assert ["has no DMA" in each.text for each in load(chip, 6).notices] == [True]
 
 
 @pytest.mark.parametrize(("chip", "speed_hz"), [("sk9814", 3_850_000), ("ws2812b", 2_400_000)])
@@ -105,14 +105,14 @@ def test_a_speed_at_which_gaps_turn_zeros_into_ones_is_refused(chip, speed_hz):
 def test_a_speed_that_may_have_worked_still_loads():
     """At 2.4 MHz a held gap makes a UCS1903's 0 last 833 ns, and its 1 lasts 2000."""
     config = load("ucs1903", 6, speed_hz=2_400_000)
-    assert len(patterns(config)) == 17 and "remove speed_hz" in config.warnings[0]
-    assert "can only work if MOSI holds" in load("ucs1903", 6, speed_hz=3_850_000).warnings[0]
+    assert len(patterns(config)) == 17 and "remove speed_hz" in config.notices[0].text
+    assert "can only work if MOSI holds" in load("ucs1903", 6, speed_hz=3_850_000).notices[0].text
 
 
 def test_a_speed_whose_gaps_only_lengthen_lows_loads_with_a_warning():
     config = load("ws2812b", 6, speed_hz=3_200_000)
     assert patterns(config) == "1000/1110"
-    assert "T0L 948-1264 ns" in config.warnings[0] and "remove speed_hz" in config.warnings[0]
+    assert "T0L 948-1264 ns" in config.notices[0].text and "remove speed_hz" in config.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -129,12 +129,12 @@ def test_a_speed_whose_gaps_only_lengthen_lows_loads_with_a_warning():
 def test_a_strip_that_fits_one_transfer_only_with_the_short_pattern_keeps_it(pixels, bufsiz, length, advice):
     config = load("ws2812b", 6, pixels, running=Running(bufsiz=bufsiz))
     assert config.outputs[0].timing.symbols.length == length
-    assert [advice in warning for warning in config.warnings if "leave" in warning] == [True] * bool(advice)
+    assert [advice in each.text for each in config.notices if "leave" in each.text] == [True] * bool(advice)
 
 
 def test_the_kernel_overrules_the_file():
     with_dma = load("sk9814", 6, running=Running(dma={6: True}))
-    assert (patterns(with_dma), with_dma.warnings) == ("100/110", ())
+    assert (patterns(with_dma), with_dma.notices) == ("100/110", ())
     assert patterns(load("sk9814", 0, running=Running(dma={0: False}))) == "11100000/11111100"
 
 
@@ -151,14 +151,14 @@ def test_a_ws2812bs_zero_stays_under_380_ns(board):
 
 
 def test_a_longer_zero_loads_with_a_warning():
-    assert "a 0 is high for 420 ns" in load("ws2812b", 0, speed_hz=2_400_000).warnings[0]
+    assert "a 0 is high for 420 ns" in load("ws2812b", 0, speed_hz=2_400_000).notices[0].text
 
 
 @pytest.mark.parametrize("board", ["allwinner", "amlogic", "amlogic-gx"])
 @pytest.mark.parametrize("chip", ["sk9814", "ws2812b", "ws2816", "sk6812"])
 def test_an_assumed_clock_refuses_no_chip(board, chip):
     config = load(chip, 0, board=board)
-    assert config.outputs[0].timing.fits != any("leave" in warning for warning in config.warnings)
+    assert config.outputs[0].timing.fits != any("leave" in each.text for each in config.notices)
 
 
 def test_sm16825_currents_are_not_a_line():

@@ -122,7 +122,7 @@ def test_a_frame_that_the_board_would_split_is_refused():
 )
 def test_warnings(keys, words):
     config = make_config(output(**U1 | keys), board="pi4")
-    (warning,) = config.warnings
+    (warning,) = (notice.text for notice in config.notices)
     assert words in warning and not config.outputs[0].dither
 
 

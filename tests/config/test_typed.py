@@ -21,7 +21,7 @@ def problem(text):
 
 
 def warnings(*outputs):
-    return review("".join(outputs), Path("a.toml")).config.warnings
+    return tuple(notice.text for notice in review("".join(outputs), Path("a.toml")).config.notices)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ class Devices:
             self._report.warn(f"on the {self._board.title}, wire {places}")
             self._report.warn(
                 "lanes are experimental; check one with a logic analyser before you connect LEDs. "
-                "`sudo pixelbridge doctor --fix-boot` switches their pins on"
+                "`pixelbridge doctor` tells how to switch their pins on"
             )
         chain = f"lay ports end to end with {self._words.chain}"
         if no_bus:
