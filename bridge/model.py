@@ -115,6 +115,7 @@ class Output:
     lane: int | None = None  # the GPIO of a DPI pin
     lane_pin: Pin | None = None
     lane_mode: LaneMode | None = None  # the same for all lanes
+    lane_connector: str | None = None  # likewise; None for the first DPI connector
     boot_line: str | None = None  # of config.txt, which makes the device exist
 
     @property

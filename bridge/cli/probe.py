@@ -16,6 +16,7 @@ from bridge.chips.status import Chain, StatusQuery
 from bridge.common.errors import UserError
 from bridge.common.text import counted, number_ranges, printable
 from bridge.config.buses import on_this_machine
+from bridge.config.lanes import lane_of
 from bridge.config.load import build_config
 from bridge.model import VIRTUAL, Output
 from bridge.outputs.devices import explain, open_spi
@@ -65,6 +66,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _output(device: str, chip: str | None, board: Board) -> Output:
     """The device as a config would describe it, so that its faults read the same."""
+    if lane_of(device):
+        raise UserError("a lane cannot hear an answer; wire the strip to an SPI bus, such as /dev/spidev0.0")
     if not chip or not load_profile(chip).status:
         answering = [name for name in chip_names() if load_profile(name).status]
         if chip or len(answering) != 1:

@@ -96,7 +96,7 @@ def lane_timing(profile: Profile, board: Board, inverter: bool, table: Table, re
     return clock.timings[_wire(profile)]
 
 
-def fit_lanes(outputs: list[Output], places: list[Report], board: Board) -> list[Output]:
+def fit_lanes(outputs: list[Output], places: list[Report], board: Board, connector: str | None) -> list[Output]:
     """The outputs, with one clock and mode for all that are lanes. `places` holds the report of each output."""
     lanes = [(output, place) for output, place in zip(outputs, places, strict=True) if output.lane is not None]
     if not lanes:
@@ -120,10 +120,11 @@ def fit_lanes(outputs: list[Output], places: list[Report], board: Board) -> list
     first_of_each_chip = {output.profile.name: (output, place) for output, place in reversed(lanes)}
     for output, place in first_of_each_chip.values():
         _check_zero(output.profile, clock.timings[_wire(output.profile)], place)
-    return [
-        each if each.lane is None else replace(each, timing=clock.timings[_wire(each.profile)], lane_mode=mode)
-        for each in outputs
-    ]
+
+    def fitted(lane: Output) -> Output:
+        return replace(lane, timing=clock.timings[_wire(lane.profile)], lane_mode=mode, lane_connector=connector)
+
+    return [fitted(output) if output.lane else output for output in outputs]
 
 
 def _wire(profile: Profile) -> SingleWire:

@@ -66,7 +66,7 @@ def read_config(table: Table, path: Path, detected: Board, report: Report) -> Co
     schedule = read_schedule(keys.schedule, place, report)
     if not table.get("output"):
         report.error("no outputs; add an [[output]] table, or start from `pixelbridge init`")
-    outputs = _outputs(keys.output, path.parent, board, report)
+    outputs = _outputs(keys.output, path.parent, board, connector, report)
     report.raise_problems()
     check_overlaps(outputs, report)
     if control:
@@ -87,7 +87,7 @@ def read_config(table: Table, path: Path, detected: Board, report: Report) -> Co
     )
 
 
-def _outputs(tables: list[Table], folder: Path, board: Board, report: Report) -> list[Output]:
+def _outputs(tables: list[Table], folder: Path, board: Board, connector: str | None, report: Report) -> list[Output]:
     outputs, places, fseq_end = [], [], 0
     for number, own in enumerate(tables, 1):
         place = report.at(f"output {show(own['name']) if 'name' in own else number}", "output", number - 1)
@@ -96,7 +96,7 @@ def _outputs(tables: list[Table], folder: Path, board: Board, report: Report) ->
             places.append(place)
             fseq_end = max(segment.fseq_start + segment.channels for segment in output.segments)
     _check_names(outputs, report)
-    outputs = fit_buses(fit_lanes(outputs, places, board), places, board, report)
+    outputs = fit_buses(fit_lanes(outputs, places, board, connector), places, board, report)
     _check_limits(outputs, report)
     return outputs
 

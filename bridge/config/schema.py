@@ -36,6 +36,8 @@ DmxTable = Annotated[Table, Meta(description="a table, such as { universe = 1, c
 DdpTable = Annotated[Table, Meta(description="a table, such as { offset = 0 }")]
 FseqTable = Annotated[Table, Meta(description="a table, such as { channel = 1 }")]
 Balance = Annotated[Table, Meta(description="a table, such as { r = 1.0, g = 0.9, b = 0.8 }")]
+Latitude = Annotated[float, Meta(ge=-90, le=90, description="a number from -90 to 90, with south below 0")]
+Longitude = Annotated[float, Meta(ge=-180, le=180, description="a number from -180 to 180, with west below 0")]
 TimeText = Annotated[
     str, Meta(min_length=1, max_length=40, description='a time in quotes, such as "17:00" or "sunset-30m"')
 ]
@@ -408,11 +410,11 @@ class FileKeys(Struct):
         Key("The clock that the SPI controller divides. Default: the board's.", aliases="core_freq"),
     ] = None
     latitude: Annotated[
-        Annotated[float, Meta(ge=-90, le=90)] | None,
+        Latitude | None,
         Key("Degrees north, for the sun's times. South is negative.", aliases="lat location"),
     ] = None
     longitude: Annotated[
-        Annotated[float, Meta(ge=-180, le=180)] | None,
+        Longitude | None,
         Key("Degrees east, for the sun's times. West is negative.", aliases="lon lng long location"),
     ] = None
     network: Annotated[Table, Key("Where packets are received.", table=NetworkKeys, aliases="net")] = field(

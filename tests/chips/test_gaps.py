@@ -112,7 +112,7 @@ def test_a_speed_that_may_have_worked_still_loads():
 def test_a_speed_whose_gaps_only_lengthen_lows_loads_with_a_warning():
     config = load("ws2812b", 6, speed_hz=3_200_000)
     assert patterns(config) == "1000/1110"
-    assert "T0L 948-1264 ns" in config.notices[0].text and "remove speed_hz" in config.warnings[0]
+    assert "T0L 948-1264 ns" in config.notices[0].text and "remove speed_hz" in config.notices[0].text
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def test_the_keys_reach_the_model():
     ("top", "words"),
     [
         ({"latitude": 52}, "longitude is missing"),
-        ({"latitude": 91, "longitude": 0}, "latitude = 91 is not valid; use a number from -90 to 90"),
+        ({"latitude": 91, "longitude": 0}, "latitude = 91 is not valid; use a number from -90 to 90, with south"),
         ({"latitude": 0, "longitude": float("nan")}, "longitude = NaN is not valid"),
         ({"latitude": "52,52", "longitude": 0}, "write 52.52"),
         ({"latitude": "52.520008", "longitude": 0}, "remove the quotes"),
