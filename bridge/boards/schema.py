@@ -19,7 +19,7 @@ BusNumber = Annotated[int, Meta(ge=0, le=999)]
 Parent = Annotated[int, Meta(ge=1_000_000, le=2_000_000_000)]
 GapTable = Annotated[Table, Meta(description="a table, such as { clocks = 1, every_bytes = 1 }")]
 
-_PLL_CLOCKS_HZ = range(1_000_000, 8_000_001, 100_000)  # those worth trying for LEDs
+_PLL_CLOCKS_HZ = [step * 1e5 for step in range(10, 81)]  # those worth trying for LEDs
 # `doctor --fix-boot` writes these lines as root.
 _BOOT_LINE = re.compile(r"dt(overlay|param)=[\w.,=-]+", re.ASCII)
 

@@ -1,6 +1,5 @@
 """Planning lanes. The simulator, which shares nothing with the solver, reads each plan back."""
 
-import itertools
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -99,7 +98,8 @@ def test_24_lanes_of_700_reach_40_frames(board):
     assert all(40 <= each.max_fps < 1e6 / (700 * 24 * 1.15) for each in config.outputs)
 
 
-@pytest.mark.parametrize(("board", "pixels"), itertools.product(["pi3", "pi4"], [1, 50, 333, 780, 1500, 9000]))
+@pytest.mark.parametrize("board", ["pi3", "pi4"])
+@pytest.mark.parametrize("pixels", [1, 50, 333, 780, 1500, 9000])
 def test_the_mode_is_hardly_longer_than_the_longest_lane(board, pixels):
     config = make_config(lane(4, pixels=1), lane(5, pixels=pixels), board=board)
     mode, chip = config.lanes, config.outputs[1].profile

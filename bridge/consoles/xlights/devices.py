@@ -33,8 +33,8 @@ class Devices:
             limit = (
                 f"the {board.title} has no more SPI buses" if _is_known(board) else "no more SPI buses can be assumed"
             )
-            remedy = f"{self._offer_of_lanes()}lay ports end to end with {words.chain}"
-            self._warn_of_dark(limit, left_over, f"{remedy}, put two strips on a bus with shared_bus")
+            remedy = self._or_lanes(f"lay ports end to end with {words.chain}")
+            self._warn_of_dark(limit, left_over, f"{remedy}, or put two strips on a bus with shared_bus")
 
     def assign_lanes(self, outputs: list[Table], in_use: list[str], hat: Mapping[str, int] | None) -> None:
         """`hat` holds the GPIO of each output that the HAT has a port for. What cannot be a lane gets a bus."""
@@ -79,10 +79,10 @@ class Devices:
         if slow:
             rates = some_of(f"{each.name} reaches {_rate(each.max_fps)} with {each.leds:,} LEDs" for each in slow)
             if any(each.name in chained for each in slow):
-                lanes = self._offer_of_lanes() and f"{self._offer_of_lanes()}or "
-                self._report.warn(f"{rates}, {skips}; {lanes}make shorter chains with {words.chain}")
+                remedy = self._or_lanes(f"make shorter chains with {words.chain}")
             else:
-                self._report.warn(f"{rates}, {skips}; spread the models over more ports in xLights")
+                remedy = "spread the models over more ports in xLights"
+            self._report.warn(f"{rates}, {skips}; {remedy}")
         if fast := [each for each in outputs if each.name in chained and each.on_spi and each.max_fps >= _SHOW_FPS]:
             self._report.warn(some_of(f"the chain on {each.name} reaches {_rate(each.max_fps)}" for each in fast))
         if any(each.lane for each in outputs):
@@ -137,10 +137,10 @@ class Devices:
         switch = "`pixelbridge doctor` tells how to switch the buses on"
         return f"on the {self._board.title}, wire {'; '.join(places)}. {switch}"
 
-    def _offer_of_lanes(self) -> str:
+    def _or_lanes(self, remedy: str) -> str:
         if _is_known(self._board) and not self._board.lanes:
-            return ""
-        return f"give up to 24 ports a pin each with {self._words.lanes} (Raspberry Pi, experimental), "
+            return remedy
+        return f"give up to 24 ports a pin each with {self._words.lanes} (Raspberry Pi, experimental), or {remedy}"
 
     def _warn_of_dark(self, limit: str, names: list[str], remedy: str) -> None:
         self._report.warn(

@@ -53,6 +53,10 @@ class Options(NamedTuple):
     on_page: bool = False
 
     @property
+    def wants_lanes(self) -> bool:
+        return self.dpi or (self.hat or NONE).lower() != NONE
+
+    @property
     def words(self) -> Wording:
         return CONTROLS if self.on_page else FLAGS
 
@@ -158,11 +162,11 @@ def _why_nothing(own: list[Model], controller: Controller) -> str:
 
 def _hat_lanes(strips: list[Strip], choices: Choices, board: Board, options: Options) -> dict[str, int] | None:
     """None without a HAT. Refuses a board that cannot do what was asked."""
-    if (options.dpi or choices.hat) and not board.lanes:
+    if options.wants_lanes and not board.lanes:
         if board.name == "generic":
             raise UserError(f"lanes need a Raspberry Pi; name yours with {options.words.board}, such as pi4")
         raise UserError(f"a {board.title} has no DPI pins for lanes; import without them, or use a Raspberry Pi")
-    if not choices.hat:
+    if not (choices.hat and board.lanes):
         return None
     ports = {strip.name: strip.first_port.number for strip in strips}
     return hat_lanes(ports, find_hat(choices.hat).gpios(board), rearranged=bool(choices.ports or choices.chain))
@@ -178,7 +182,7 @@ def _assign(
 ) -> None:
     """`present` holds the devices that outputs have already. They stay, unless lanes are asked for now."""
     new = [output for name, output in outputs.items() if name not in present]
-    if options.dpi or (options.hat and hat is not None):
+    if options.wants_lanes:
         refusals = devices.lane_refusals(list(outputs.values()))
         if len(refusals) == len(outputs):
             raise UserError(f"no port can be on a lane, because {next(iter(refusals.values()))}; import without lanes")
