@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := build/lowest
 # The tests start many processes, and each would otherwise compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-pure lint system arm kms browser interop bench fuzz trial differential soak
+.PHONY: demo test test-pure lowest lint system arm kms browser interop bench fuzz trial differential soak
 
 demo: .venv/has-base .venv/has-native
 	$(BIN)/pixelbridge demo
@@ -16,11 +17,18 @@ test-pure: .venv/has-dev
 	PIXELBRIDGE_PURE=1 $(BIN)/pytest -q -n 4 --dist worksteal \
 		tests/engine tests/outputs tests/net tests/playback tests/service/test_run.py
 
+# The same tests, on the lowest version of each package that pyproject.toml allows.
+lowest: $(LOWEST)/ready .venv/has-native
+	$(LOWEST)/bin/pytest -q -n 4 --dist worksteal
+
 lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+	clang-format --dry-run --Werror bridge/native/*.[ch]
+	mkdir -p build/lint
+	CFLAGS=-Werror $(BIN)/python bridge/native/build.py build/lint
 
 # The targets below need Debian packages, and some need root: see docs/development.md.
 system: .venv/has-dev
@@ -66,6 +74,12 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "pixelbridge needs Python 3.11 or newer. Name one: make PYTHON=python3.11"; exit 1; }
 	$(PYTHON) -m venv .venv
+
+$(LOWEST)/ready: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -o '"[a-z][a-z0-9-]*>=[0-9.]*' pyproject.toml | sed 's/"//; s/>=/==/' >$(LOWEST)/versions.txt
+	PIP_CONSTRAINT=$(abspath $(LOWEST)/versions.txt) $(LOWEST)/bin/pip install --quiet --editable '.[dev]'
+	@touch $@
 
 .venv/has-base: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .

@@ -166,10 +166,10 @@ install_system_files() {
 
 offer_boot_changes() {
     [[ $boot != no ]] || return 0
-    step "Boot settings"
+    step "$1"
     local agreed=()
     [[ $boot != yes ]] || agreed=(--yes)
-    "$launcher" doctor "$config" --fix-boot "${agreed[@]}" || true # the doctor's report below repeats what is missing
+    "$launcher" doctor "$config" --fix-boot "${agreed[@]}" "${@:2}" || true # it has said what is missing
 }
 
 start() {
@@ -202,6 +202,7 @@ show_link() {
 
 uninstall() {
     local file
+    [[ ! -e $unit.d/lanes.conf ]] || offer_boot_changes "The lanes' boot settings keep HDMI's console off" --undo
     for file in "${unit%/*}"/pixelbridge-{play,stop}.{timer,service} "$unit"; do
         if [[ -e $file ]]; then
             ! systemd_runs || systemctl stop "${file##*/}"
@@ -216,9 +217,9 @@ uninstall() {
         rm -rf "${config%/*}" "$state"
         ! getent passwd pixelbridge >/dev/null || userdel pixelbridge
         ! getent group pixelbridge >/dev/null || groupdel pixelbridge
-        echo "Removed pixelbridge, its config, its sequences and its user. The boot settings stay."
+        echo "Removed pixelbridge, its config, its sequences and its user. SPI's boot settings stay."
     else
-        echo "Removed pixelbridge. ${config%/*}, $state and its user stay until --purge; the boot settings stay."
+        echo "Removed pixelbridge. ${config%/*}, $state and its user stay until --purge; SPI's boot settings stay."
     fi
     ! systemd_runs || systemctl daemon-reload
 }
@@ -240,7 +241,7 @@ main() {
     create_config
     switch_version
     install_system_files
-    offer_boot_changes
+    offer_boot_changes "Boot settings"
     start
     show_link
     remove_old_versions

@@ -26,7 +26,7 @@ _COMMANDS = {
     "stop": "end playing or recording",
     "discover": "list the Art-Net and DDP nodes on the network",
     "chips": "list the LED chips, or show one",
-    "boards": "list the boards, or show one's buses and pins",
+    "boards": "list the boards, or show one's buses, lanes and pins",
     "init": "write a first config",
     "doctor": "check that this machine can run a config",
     "probe": "ask a chain of LEDs for its length (unproven on hardware)",

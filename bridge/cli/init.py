@@ -4,7 +4,6 @@ import argparse
 import os
 import secrets
 import shlex
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -13,14 +12,16 @@ from typing import Any
 import tomlkit
 
 from bridge.boards import Board, detect_board, is_board_file, load_board
+from bridge.boards.board import LANES_BEST_FIRST, lane_device
 from bridge.chips.catalogue import chip_names, is_profile_file, load_profile
 from bridge.cli.link import print_link
 from bridge.cli.options import LOCAL_CONFIG, add_config_argument, between, default_config, protocol_among
 from bridge.common.errors import UserError
 from bridge.common.files import parse_toml, write_new
-from bridge.common.text import printable
+from bridge.common.text import print_warning, printable
 from bridge.config.buses import on_this_machine
 from bridge.config.devices import likely_device
+from bridge.config.lanes import lane_of, lane_refusal
 from bridge.config.load import build_config
 from bridge.config.schema import MAX_LEDS
 from bridge.model import VIRTUAL, Config
@@ -47,10 +48,10 @@ listen = "0.0.0.0:9454"
 # The token may also change this file and the sequences, from the page.
 allow_edit = true
 
-# One strip. For another, repeat this table with a device on another SPI bus.
+# One strip. For another, repeat this table with a device on another SPI bus or lane.
 [[output]]
 name = "strip"
-# `pixelbridge boards` shows each bus with its pins. "virtual" runs without LEDs.
+# `pixelbridge boards` shows the buses, and the lanes such as "dpi:18". "virtual" runs without LEDs.
 {device}
 # `pixelbridge chips` lists the others.
 {chip}
@@ -100,7 +101,7 @@ def _board_name(text: str) -> str:
 _QUESTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
     "chip": (_chip, "LED chip, such as ws2812b (? lists them)", ""),
     "pixels": (between(1, MAX_LEDS), "Number of pixels", ""),
-    "device": (str, "SPI device, or virtual for none", "the best"),
+    "device": (str, "Device, or virtual for none", "the best"),
     "protocol": (protocol_among(*PROTOCOLS, "all"), "Protocol: sacn, artnet, ddp or all", Answers.protocol),
     "universe": (between(0, 63999), "First universe", "the lowest"),
     "max_current_ma": (between(1, 10_000_000), "Milliamps that the LEDs' supply can give", "no limit"),
@@ -113,7 +114,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for key, text in (
         ("chip", "a name from `pixelbridge chips`, or a .toml profile"),
         ("pixels", "how many the strip has"),
-        ("device", "default: the board's best bus; virtual runs without LEDs"),
+        ("device", "default: the board's best bus; dpi:18 is the lane on GPIO 18; virtual runs without LEDs"),
         ("protocol", "sacn, artnet, ddp or all; default: all"),
         ("universe", "the first; default: 1 for sACN, 0 for Art-Net"),
         ("max_current_ma", "what the supply can give; default: no limit"),
@@ -135,13 +136,14 @@ def run(args: argparse.Namespace) -> int:
     text, config = _compose(answers, path)
     write_new(path, text, mode=0o600)
     output = config.outputs[0]
-    wire = f", with the data wire on {output.bus.data}" if output.bus and output.bus.data else ""
+    pin = config.board.lanes[output.lane] if output.lane else output.bus and output.bus.data
+    wire = f", with the data wire on {pin}" if pin else ""
     print(printable(f"Wrote {path}: {output.leds} x {output.profile.name} on {output.device}{wire}", 1000))
     print(f"Full white draws about {worst_case_ma(output) / 1000:.2f} A.")
     if output.profile.caution:
         print(printable(f"Caution: {output.profile.caution}", 1000))
-    for warning in config.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    for notice in config.notices:
+        print_warning(notice.text)
     if args.quiet:
         return 0
     if not args.no_link:
@@ -154,13 +156,13 @@ def run(args: argparse.Namespace) -> int:
 def _print_next(config: Config) -> None:
     default = default_config()
     named = "" if default and default.resolve() == config.path.resolve() else f" {shlex.quote(str(config.path))}"
-    steps = {
-        f"pixelbridge doctor{named}": "checks this machine, and names the boot settings that it lacks",
-        f"pixelbridge run{named}": "lights the LEDs, until Ctrl-C",
-        f"pixelbridge export systemd{named} -o unit": "has it start at every boot",
-    }
-    if config.outputs[0].device == VIRTUAL:
-        del steps[f"pixelbridge doctor{named}"]
+    output, steps = config.outputs[0], {}
+    if output.lane:
+        steps[f"sudo pixelbridge doctor{named} --fix-boot"] = "sets the lanes up, from the next boot on"
+    elif output.on_spi:
+        steps[f"pixelbridge doctor{named}"] = "checks this machine, and names the boot settings that it lacks"
+    steps[f"pixelbridge run{named}"] = "lights the LEDs, until Ctrl-C"
+    steps[f"pixelbridge export systemd{named} -o unit"] = "has it start at every boot"
     for number, (command, effect) in enumerate(steps.items()):
         print(printable(f"{'Then' if number else 'Next'}: {command}   # {effect}", 1000))
 
@@ -190,6 +192,7 @@ def _ask(key: str, answers: Answers, path: Path) -> Answers:
         default = "1" if answers.protocol == "sacn" else "0"
     if key == "device":
         default = _offer_buses(_board(answers))
+        _offer_lanes(_board(answers), answers.chip)
     while True:
         try:
             reply = input(f"{question}{f' [{default}]' if default else ''}: ").strip()
@@ -229,12 +232,21 @@ def _offer_buses(board: Board) -> str:
     return buses[0].device
 
 
+def _offer_lanes(board: Board, chip: str) -> None:
+    if not lane_refusal(load_profile(chip), board):
+        first = LANES_BEST_FIRST[0]
+        print(f"For more strips than buses, {len(board.lanes)} lanes of the display interface, which are experimental:")
+        print(
+            f"  {lane_device(first)}  data on {board.lanes[first]}; `pixelbridge boards {board.name}` lists the others"
+        )
+
+
 def _device(typed: str | None, board: Board) -> str:
     if typed is None:
         return board.usable_buses()[0].device
-    if typed.lower() != VIRTUAL and not typed.startswith("/"):
+    if typed.lower() != VIRTUAL and not typed.startswith("/") and lane_of(typed) is None:
         advice = likely_device(typed, board) or f"use a path like {board.usable_buses()[0].device}, or virtual"
-        raise UserError(f"{typed!r} is not an SPI device; {advice}")
+        raise UserError(f"{typed!r} is not an SPI device or a lane; {advice}")
     return typed
 
 

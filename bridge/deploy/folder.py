@@ -1,6 +1,6 @@
 """Hands a folder of generated files to the user, and replaces none of theirs unasked."""
 
-import os
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -27,16 +27,19 @@ def write_folder(folder: Path, files: Mapping[str, str | None], *, force: bool) 
                 path.unlink(missing_ok=True)
             elif not path.exists():
                 path.parent.mkdir(parents=True, exist_ok=True)
-                write_new(path, text, 0o777 if text.startswith("#!") else 0o666)
+                write_new(path, text)
+                # Whatever the umask: a container reads them as another user.
+                with contextlib.suppress(OSError):
+                    path.chmod(0o755 if text.startswith("#!") else 0o644)
         except OSError as error:
             raise UserError(f"{path}: cannot be written ({error.strerror}); choose another folder") from None
     return backups
 
 
 def _differs(path: Path, text: str | None) -> bool:
-    if not os.path.lexists(path):
-        return False
     try:
-        return text is None or path.read_bytes() != text.encode()
+        return path.read_bytes() != (text and text.encode())
+    except FileNotFoundError:
+        return False
     except OSError as error:
-        raise UserError(f"{path}: is in the way ({error.strerror}); choose another folder") from None
+        raise UserError(f"{path}: cannot be used ({error.strerror}); choose another folder") from None

@@ -74,8 +74,15 @@ def overview() -> Iterator[Panel]:
     yield number("Bridges up", "Those that answer Prometheus.", f"sum(up{{{BRIDGES}}})", alarm=None)
     yield number("Bridges down", "Check power, network and the service.", f"sum(1 - up{{{BRIDGES}}})")
     yield number("Outputs live", "Data is arriving.", f"sum({now('output_signal', OUTPUTS)})", alarm=None)
-    yield number("Signal lost", "Outputs whose data has stopped.", f"sum({now('output_signal_lost', OUTPUTS)})")
-    yield number("Device faults", "Outputs whose SPI device fails.", f"sum(1 - {now('output_up', OUTPUTS)})")
+    lost, off = now("output_signal_lost", OUTPUTS), f"{now('schedule_off')} == 1 or {now('master_power')} == 0"
+    yield number(
+        "Signal lost",
+        "Outputs whose data has stopped, in a show that is switched on.",
+        f"sum({lost} unless on (job, instance) ({off})) or 0 * sum({lost})",
+    )
+    yield number(
+        "Device faults", "Outputs whose SPI device or display card fails.", f"sum(1 - {now('output_up', OUTPUTS)})"
+    )
     yield number("Conflicts", "Outputs that two protocols compete for.", f"sum({now('output_conflict', OUTPUTS)})")
     yield number(
         "Hints",
@@ -89,6 +96,47 @@ def overview() -> Iterator[Panel]:
         f"sum(1 - {now('config_last_reload_successful')})",
         alarm="orange",
     )
+
+
+def master() -> Iterator[Panel]:
+    def count(title: str, description: str, expression: str, alarm: str) -> Panel:
+        return number(title, description, f"sum({expression})", alarm).span(4)
+
+    off_by_hand = f"(1 - {now('master_power')}) * (1 - {now('schedule_off')})"
+    dimmed = f"({now('master_level')} < bool 1) * {now('master_power')}"
+    unsure = f"({now('clock_synchronised')} == bool 0) * ({now('schedule_entries')} > bool 0)"
+    yield count("Off by hand", "Bridges that someone has switched off.", off_by_hand, "orange")
+    yield count("Off by schedule", "Bridges that their schedule keeps dark.", now("schedule_off"), "blue")
+    yield count("Dimmed", "Bridges that are on, and dimmed by their master or a desk.", dimmed, "blue")
+    yield count("Desks lost", "Bridges that hold the values of a desk that is gone.", now("desk_holding"), "orange")
+    yield count("Clocks unsure", "Schedules that go by a clock that is not synchronised.", unsure, "orange")
+    yield count("Masters unsaved", "A restart would undo them.", f"1 - {now('master_state_saved')}", "orange")
+    yield (
+        graph(
+            "Master",
+            "The level multiplies all light. It is the power, times the brightness, times the desk's dimmer.",
+            "percentunit",
+            {
+                "{{instance}} level": now("master_level"),
+                "{{instance}} brightness": now("master_brightness"),
+                "{{instance}} desk": now("desk_dimmer_ratio"),
+            },
+        )
+        .max(1)
+        .span(6)
+    )
+    setters = {"{{instance}} {{key}} by {{by}}": f"{now('master_set_by')} == 1"}
+    yield graph("Who set the master", "The default, a hand or the schedule.", "none", setters).max(1).span(6)
+    next_change = f"({now('schedule_next_change_timestamp_seconds')} > 0) - time()"
+    yield graph(
+        "Schedule's next change", "The time until then. Blank with no schedule.", "s", {"{{instance}}": next_change}
+    ).span(6)
+    yield graph(
+        "Entries and looks",
+        "How many of the schedule's entries hold, and the number of the look that a desk has picked.",
+        "none",
+        {"{{instance}} entries": now("schedule_entries_active"), "{{instance}} look": now("desk_look")},
+    ).span(6)
 
 
 def inputs() -> Iterator[Panel]:
@@ -141,7 +189,7 @@ def outputs() -> Iterator[Panel]:
     )
     yield graph(
         "Latency",
-        "From a frame's last packet to its SPI call. Blank while no frames arrive.",
+        "From a frame's last packet to the call of its device. Blank while no frames arrive.",
         "s",
         {f"{BY_OUTPUT} median": latency(0.5), f"{BY_OUTPUT} 99%": latency(0.99)},
     )
@@ -157,7 +205,25 @@ def outputs() -> Iterator[Panel]:
         "percentunit",
         {BY_OUTPUT: f"1 - {now('output_limiter_ratio', OUTPUTS)}"},
     ).max(1)
-    yield graph("SPI errors", "Transfers that failed or hung.", "cps", {BY_OUTPUT: rate("spi_errors_total", OUTPUTS)})
+    errors = {BY_OUTPUT: rate("spi_errors_total", OUTPUTS)}
+    yield graph("Device errors", "SPI transfers and pictures of the lanes that failed or hung.", "cps", errors)
+    yield graph(
+        "Wire check",
+        "A long transfer's shortest time, over the planned time. Far from 100%, the clock is wrong or there are gaps. "
+        "Blank until it is measured.",
+        "percentunit",
+        {BY_OUTPUT: now("output_wire_ratio", OUTPUTS)},
+    ).span(12)
+    lanes = f"{now('output_up', OUTPUTS)} and on (job, instance, output) {now('output_lane', OUTPUTS)}"
+    yield graph(
+        "Lanes",
+        "Strips on a Pi's display interface, which is experimental. Blank without lanes.",
+        "none",
+        {
+            "{{instance}} working": f"sum by (instance) ({lanes})",
+            "{{instance}} in all": f"count by (instance) ({lanes})",
+        },
+    ).span(12)
 
 
 def playback() -> Iterator[Panel]:
@@ -236,7 +302,14 @@ def build() -> str:
         .with_variable(choice("output", "Output", now("output_up")).all_value(".+"))
     )
     ids = iter(range(1, 1000))
-    rows = {"Now": overview(), "Input": inputs(), "Output": outputs(), "Playback": playback(), "Board": boards()}
+    rows = {
+        "Now": overview(),
+        "Master and schedule": master(),
+        "Input": inputs(),
+        "Output": outputs(),
+        "Playback": playback(),
+        "Board": boards(),
+    }
     for title, panels in rows.items():
         board.with_row(dashboard.Row(title).id(next(ids)))
         for panel in panels:

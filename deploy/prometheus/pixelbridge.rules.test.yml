@@ -278,3 +278,143 @@ tests:
           - exp_labels: { instance: pi, severity: warning }
             exp_annotations:
               summary: pi is over 100 ms from its MultiSync master. Check the network and the master.
+
+  - name: a show that is off by its schedule or by hand has lost no signal, until it is on again
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_output_signal_lost{instance="pi", output="roof"}'
+        values: 1x40
+      - series: 'pixelbridge_schedule_off{instance="pi"}'
+        values: 1x19 0x20
+      - series: 'pixelbridge_master_power{instance="pi"}'
+        values: 1x40
+      - series: 'pixelbridge_output_signal_lost{instance="by-hand", output="roof"}'
+        values: 1x40
+      - series: 'pixelbridge_schedule_off{instance="by-hand"}'
+        values: 0x40
+      - series: 'pixelbridge_master_power{instance="by-hand"}'
+        values: 0x40
+    alert_rule_test:
+      - { eval_time: 4m, alertname: PixelbridgeSignalLost, exp_alerts: [] }
+      - eval_time: 7m
+        alertname: PixelbridgeSignalLost
+        exp_alerts:
+          - exp_labels: { instance: pi, output: roof, severity: warning }
+            exp_annotations:
+              summary: Data for roof on pi has stopped. Check the sender.
+
+  - name: lanes that fail are one alert, and no SPI error
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_output_up{instance="pi", output="a"}'
+        values: 1x3 0x8
+      - series: 'pixelbridge_output_up{instance="pi", output="b"}'
+        values: 1x3 0x8
+      - series: 'pixelbridge_output_lane{instance="pi", output="a"}'
+        values: 18x12
+      - series: 'pixelbridge_output_lane{instance="pi", output="b"}'
+        values: 19x12
+    alert_rule_test:
+      - { eval_time: 30s, alertname: PixelbridgeLanesDown, exp_alerts: [] }
+      - { eval_time: 2m, alertname: PixelbridgeSpiErrors, exp_alerts: [] }
+      - eval_time: 2m
+        alertname: PixelbridgeLanesDown
+        exp_alerts:
+          - exp_labels: { instance: pi, severity: critical }
+            exp_annotations:
+              summary: The display's card on pi fails its lanes. Its log says why.
+
+  - name: the wire check's hint alerts; another hint does not
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_hints_by_topic{instance="pi", topic="wire"}'
+        values: 1x20
+      - series: 'pixelbridge_hints_by_topic{instance="other", topic="sync"}'
+        values: 1x20
+    alert_rule_test:
+      - { eval_time: 1m, alertname: PixelbridgeWireTiming, exp_alerts: [] }
+      - eval_time: 3m
+        alertname: PixelbridgeWireTiming
+        exp_alerts:
+          - exp_labels: { instance: pi, topic: wire, severity: warning }
+            exp_annotations:
+              summary: Pulses from pi are outside their chip's limits. Its status page says why.
+
+  - name: a master that hides live data alerts, unless the schedule did it or there is no data
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_master_level{instance="pi"}'
+        values: 0x50
+      - series: 'pixelbridge_output_signal{instance="pi", output="roof"}'
+        values: 1x50
+      - series: 'pixelbridge_schedule_off{instance="pi"}'
+        values: 0x50
+      - series: 'pixelbridge_master_level{instance="night"}'
+        values: 0x50
+      - series: 'pixelbridge_output_signal{instance="night", output="roof"}'
+        values: 1x50
+      - series: 'pixelbridge_schedule_off{instance="night"}'
+        values: 1x50
+      - series: 'pixelbridge_master_level{instance="idle"}'
+        values: 0x50
+      - series: 'pixelbridge_output_signal{instance="idle", output="roof"}'
+        values: 0x50
+    alert_rule_test:
+      - eval_time: 11m
+        alertname: PixelbridgeMasterHidesData
+        exp_alerts:
+          - exp_labels: { instance: pi, severity: info }
+            exp_annotations:
+              summary: pi gets data, but its master is off or at zero. Its status page says who set it.
+
+  - name: a master that stays unsaved alerts
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_master_state_saved{instance="pi"}'
+        values: 0x30
+      - series: 'pixelbridge_master_state_saved{instance="once"}'
+        values: 1x20 0 1x9
+    alert_rule_test:
+      - eval_time: 5m15s
+        alertname: PixelbridgeMasterNotSaved
+        exp_alerts:
+          - exp_labels: { instance: pi, severity: warning }
+            exp_annotations:
+              summary: pi cannot save its master, so a restart would undo it. Check its card.
+
+  - name: a clock that is not synchronised alerts only where a schedule goes by it
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_clock_synchronised{instance="pi"}'
+        values: 0x70
+      - series: 'pixelbridge_schedule_entries{instance="pi"}'
+        values: 2x70
+      - series: 'pixelbridge_clock_synchronised{instance="plain"}'
+        values: 0x70
+      - series: 'pixelbridge_schedule_entries{instance="plain"}'
+        values: 0x70
+    alert_rule_test:
+      - { eval_time: 10m, alertname: PixelbridgeClockNotSynchronised, exp_alerts: [] }
+      - eval_time: 16m
+        alertname: PixelbridgeClockNotSynchronised
+        exp_alerts:
+          - exp_labels: { instance: pi, severity: warning }
+            exp_annotations:
+              summary: The schedule of pi goes by a clock that may be wrong. Give it a time server.
+
+  - name: a lost desk alerts, unless the show is off by its schedule
+    interval: 15s
+    input_series:
+      - series: 'pixelbridge_desk_holding{instance="pi"}'
+        values: 1x30
+      - series: 'pixelbridge_desk_holding{instance="night"}'
+        values: 1x30
+      - series: 'pixelbridge_schedule_off{instance="night"}'
+        values: 1x30
+    alert_rule_test:
+      - eval_time: 6m
+        alertname: PixelbridgeDeskLost
+        exp_alerts:
+          - exp_labels: { instance: pi, severity: warning }
+            exp_annotations:
+              summary: pi holds the dimmer and look of a desk that is gone. Release them on its page.

@@ -1,4 +1,4 @@
-# After a change, run: promtool test rules deploy/prometheus/pixelbridge.rules.test.yml
+# The alerts of pixelbridge. After a change, run: promtool check rules pixelbridge.rules.yml
 groups:
   - name: pixelbridge
     rules:
@@ -9,8 +9,11 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not answer. Check its power, its network and the service."
 
+      # A show that is switched off, by its schedule or by hand, misses no data.
       - alert: PixelbridgeSignalLost
-        expr: pixelbridge_output_signal_lost == 1
+        expr: |
+          pixelbridge_output_signal_lost == 1
+          unless on (job, instance) (pixelbridge_schedule_off == 1 or pixelbridge_master_power == 0)
         for: 1m
         labels: { severity: warning }
         annotations:
@@ -18,10 +21,31 @@ groups:
 
       # A transfer that hangs is counted once, however long it lasts.
       - alert: PixelbridgeSpiErrors
-        expr: increase(pixelbridge_spi_errors_total[5m]) > 0 or pixelbridge_output_up == 0
+        expr: |
+          (increase(pixelbridge_spi_errors_total[5m]) > 0 or pixelbridge_output_up == 0)
+          unless on (job, instance, output) pixelbridge_output_lane
         labels: { severity: critical }
         annotations:
           summary: "SPI transfers for {{ $labels.output }} on {{ $labels.instance }} fail. Its log says why."
+
+      # All lanes share one card, so they fail together, and are one alert.
+      - alert: PixelbridgeLanesDown
+        expr: |
+          count without (output) (
+            (increase(pixelbridge_spi_errors_total[5m]) > 0 or pixelbridge_output_up == 0)
+            and on (job, instance, output) pixelbridge_output_lane
+          )
+        labels: { severity: critical }
+        annotations:
+          summary: "The display's card on {{ $labels.instance }} fails its lanes. Its log says why."
+
+      # The bridge judges the measured time by its chips' windows, which no fixed ratio could do.
+      - alert: PixelbridgeWireTiming
+        expr: pixelbridge_hints_by_topic{topic="wire"} > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "Pulses from {{ $labels.instance }} are outside their chip's limits. Its status page says why."
 
       # Copies and late packets are sequence errors too, but lose nothing. A board with two interfaces on one
       # network gets a copy of every multicast packet.
@@ -109,3 +133,34 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} is over 100 ms from its MultiSync master. Check the network and the master."
+
+      - alert: PixelbridgeMasterHidesData
+        expr: |
+          pixelbridge_master_level == 0
+          and on (job, instance) pixelbridge_output_signal == 1
+          unless on (job, instance) pixelbridge_schedule_off == 1
+        for: 10m
+        labels: { severity: info }
+        annotations:
+          summary: "{{ $labels.instance }} gets data, but its master is off or at zero. Its status page says who set it."
+
+      - alert: PixelbridgeMasterNotSaved
+        expr: pixelbridge_master_state_saved == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot save its master, so a restart would undo it. Check its card."
+
+      - alert: PixelbridgeClockNotSynchronised
+        expr: pixelbridge_clock_synchronised == 0 and on (job, instance) pixelbridge_schedule_entries > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "The schedule of {{ $labels.instance }} goes by a clock that may be wrong. Give it a time server."
+
+      - alert: PixelbridgeDeskLost
+        expr: pixelbridge_desk_holding == 1 unless on (job, instance) pixelbridge_schedule_off == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} holds the dimmer and look of a desk that is gone. Release them on its page."

@@ -1,4 +1,5 @@
 import re
+import shlex
 import tomllib
 
 import pytest
@@ -39,6 +40,25 @@ def test_the_boards_buses_are_offered_with_their_pins(init, tmp_path):
     said = init("--board", "Pi3", typed="apa102\n10\n/dev/spidev1.0\n\n\n").stdout
     assert "/dev/spidev0.0  data on pin 19" in said and "/dev/spidev1.0  data on pin 38" in said
     assert "spidev2" not in said and written(tmp_path)["board"] == "pi3"
+
+
+def test_a_lane_is_offered_to_a_chip_that_fits_one(init, tmp_path):
+    said = init("--board", "pi4", typed="ws2812b\n10\ndpi:3\ndpi:18\n\n\n").stdout
+    assert "dpi:18  data on pin 12" in said and "is not a lane" in said and "wire on pin 12" in said
+    assert "Next: sudo pixelbridge doctor --fix-boot" in said
+    assert written(tmp_path)["output"][0]["device"] == "dpi:18"
+    said = init("other.toml", "--board", "pi4", typed="apa102\n10\ndpi:18\n\n\n\n").stdout
+    assert "data on pin 12 (GPIO18);" not in said and "needs a clock wire" in said
+
+
+@pytest.mark.parametrize("name", ["bridge.toml", "my show.toml"])
+def test_the_next_commands_work_as_they_are_printed(cli, init, name):
+    commands = re.findall(
+        r"(?:Next|Then): pixelbridge (.*?) +#", init(*STRIP, "-c", name, "--device", "virtual").stdout
+    )
+    run, export = map(shlex.split, commands)
+    assert run[0] == "run" and cli("check", *run[1:]).returncode == 0
+    assert cli(*export).returncode == 0
 
 
 def test_wrong_answers_are_explained_and_asked_again(init, tmp_path):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bridge.config.load import load_config
-from bridge.doctor.boot import REBOOT_MARK
+from bridge.doctor.changes import REBOOT_MARK
 from bridge.doctor.machine import SERVICE_CONFIG, SERVICE_UNIT
 from bridge.net.sockets import RECEIVE_BUFFER_BYTES
 from tests.doctor.machines import MadeUp
@@ -28,7 +28,8 @@ def install(*arguments):
 
 @pytest.mark.parametrize("example", sorted(DEPLOY.glob("examples/*.toml")), ids=lambda path: path.stem)
 def test_an_example_is_valid_on_a_pi_4(tmp_path, example):
-    assert load_config(example, MadeUp(tmp_path, "pi4").root).warnings == ()
+    notices = load_config(example, MadeUp(tmp_path, "pi4").root).notices
+    assert [notice for notice in notices if notice.topic != "experimental"] == []
 
 
 def test_the_files_agree_with_the_program():

@@ -111,6 +111,10 @@ class ScratchRoot:
             f"install -m 660 -g spi /dev/null {DEVICE}; ln -sf {DEVICE} /dev/; mkdir -p /sys/class/spidev/spidev0.0"
         )
 
+    def last_bytes(self, count):
+        """Of those that the device got."""
+        return bytes.fromhex(self.output(f"tail --bytes {count} {DEVICE} | od -An -v -tx1"))
+
     def unit(self, name):
         return self.output(f"systemctl show --value --property {name} pixelbridge")
 

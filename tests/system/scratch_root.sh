@@ -52,7 +52,7 @@ boot() {
     mount -t tmpfs -o mode=755 scratch /sys/fs/cgroup
     mkdir /sys/fs/cgroup/systemd
     mount -t tmpfs -o mode=755 scratch /sys/fs/cgroup/systemd
-    for group in . init.scope system.slice system.slice/{pixelbridge,systemd-journald}.service; do
+    for group in . init.scope system.slice system.slice/{pixelbridge{,-play,-stop},systemd-journald}.service; do
         mkdir -p "/sys/fs/cgroup/systemd/$group"
         ln -s /dev/null "/sys/fs/cgroup/systemd/$group/cgroup.procs"
     done

@@ -15,12 +15,10 @@ from tests.system.scratch_root import CONFIG, PROJECT, ScratchRoot
 
 INSTALL = "/src/deploy/install.sh"
 EXAMPLE = "/src/deploy/examples/no-hardware.toml"
-RELEASE = "8521279"
+FIRST_RELEASE, RELEASE_WITH_TIMERS = "8521279", "6bcef28"
 AVAHI = "/etc/avahi/services/pixelbridge.service"
 INSTALLED = (
     AVAHI,
-    "/etc/systemd/system/pixelbridge-play.timer",
-    "/etc/systemd/system/pixelbridge-stop.service",
     "/opt/pixelbridge",
     "/usr/local/bin/pixelbridge",
     "/etc/systemd/system/pixelbridge.service",
@@ -111,8 +109,6 @@ def test_upgrades_keep_the_config_and_a_failed_one_keeps_the_show(pi):
     assert pi.output(stamp) == before
     assert len(pi.output("ls -d /opt/pixelbridge/venv-*").split()) == 1
 
-    assert pi.run("systemctl is-enabled pixelbridge-play.timer", check=False).stdout == "disabled\n"
-    pi.run("systemctl enable --now pixelbridge-play.timer")
     for _ in range(2):
         pi.run(f"{INSTALL} --uninstall")
         assert not any(map(pi.exists, INSTALLED))
@@ -145,6 +141,7 @@ def test_the_link_is_all_that_is_needed_and_what_it_saves_outlives_a_restart_and
     said = pi.output(INSTALL)
     token = re.search(r"http://[\w.-]+\.local:9454/#token=([\w-]{16,})\n", said)[1]
     assert f"http://10.77.0.1:9454/#token={token}\n" in said
+    assert pi.output("pixelbridge link") in said and "█" in said
     assert tomllib.loads(pi.output(f"cat {CONFIG}"))["http"].items() >= {"token": token, "allow_edit": True}.items()
     service = ElementTree.fromstring(pi.output(f"cat {AVAHI}")).find("service")
     assert (service.findtext("type"), service.findtext("port")) == ("_http._tcp", "9454")
@@ -166,14 +163,31 @@ def test_the_link_is_all_that_is_needed_and_what_it_saves_outlives_a_restart_and
     assert pi.output("find /etc/pixelbridge /var/lib/pixelbridge -perm /o=rwx") == ""
 
 
-def test_an_upgrade_from_the_first_release_gives_its_token_no_new_power(tmp_path):
+def with_release(tmp_path, commit):
     scratch = ScratchRoot(tmp_path)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=PROJECT, stdout=subprocess.PIPE)
+    archive = subprocess.run(["git", "archive", commit], cwd=PROJECT, stdout=subprocess.PIPE)
     if archive.returncode:
         pytest.skip("needs the repository's history")
     scratch.files.path("/release").mkdir()
     subprocess.run(["tar", "-xC", scratch.files.path("/release")], input=archive.stdout, check=True)
-    with scratch as pi:
+    return scratch
+
+
+def test_an_upgrade_leaves_the_timers_working_and_a_removal_takes_them_away(tmp_path):
+    with with_release(tmp_path, RELEASE_WITH_TIMERS) as pi:
+        pi.run("/release/deploy/install.sh; systemctl enable --now pixelbridge-play.timer")
+        pi.run("pixelbridge record show.fseq; pixelbridge send 127.0.0.1 --seconds 1; pixelbridge stop")
+        pi.run(INSTALL)
+        assert pi.output("systemctl is-active pixelbridge-play.timer") == "active"
+        for name, playing in (("play", True), ("stop", False)):
+            pi.run(f"systemctl start pixelbridge-{name}.service")
+            wait_for(lambda playing=playing: ("show.fseq" in pi.output("pixelbridge status")) == playing)
+        pi.run(f"{INSTALL} --uninstall")
+        assert pi.output("find /etc/systemd/system -name 'pixelbridge-*'") == ""
+
+
+def test_an_upgrade_from_the_first_release_gives_its_token_no_new_power(tmp_path):
+    with with_release(tmp_path, FIRST_RELEASE) as pi:
         pi.run("/release/deploy/install.sh")
         pi.run(f"sed -i 's/^# token = .*/token = \"my old \\& long secret\"/' {CONFIG}; systemctl reload pixelbridge")
         before, token = pi.output(f"cat {CONFIG}"), "my old & long secret"

@@ -1,11 +1,10 @@
-"""A real Prometheus, with the config and rules in deploy/, scrapes two running bridges and one that is down."""
+"""A real Prometheus, started on the exported folder, scrapes two running bridges and one that is down."""
 
 import contextlib
 import itertools
 import json
 import math
 import re
-import shutil
 import subprocess
 import threading
 import time
@@ -17,13 +16,14 @@ from socket import SOCK_STREAM
 import pytest
 
 from tests.support.packets import artnet, sacn
-from tests.support.process import Bridge, free_ports, wait_for
+from tests.support.process import Bridge, free_ports, pixelbridge, wait_for
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
 RULES = DEPLOY / "prometheus/pixelbridge.rules.yml"
 DASHBOARD = json.loads((DEPLOY / "grafana/pixelbridge.json").read_text())
 QUERIES = [(panel["title"], target) for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
 ODD_NAME = 'tree (1.5 m) "left"\\'
+SCHEDULE = [{"from": "17:00", "until": "23:00", "colour": "#ff9329"}]
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 every_query = pytest.mark.parametrize(("title", "target"), QUERIES, ids=[f"{t} {q['refId']}" for t, q in QUERIES])
@@ -111,19 +111,15 @@ def prometheus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prometheus")
     with contextlib.ExitStack() as cleanup:
         bridges = [
-            cleanup.enter_context(Bridge(folder / "porch", output("roof"), output(ODD_NAME))),
+            cleanup.enter_context(Bridge(folder / "porch", output("roof"), output(ODD_NAME), schedule=SCHEDULE)),
             cleanup.enter_context(Bridge(folder / "garage", output("door", max_current_ma=1000))),
         ]
         cleanup.enter_context(playing(bridges))
         address, dead = (f"127.0.0.1:{port}" for port in free_ports(2, SOCK_STREAM))
         server = Prometheus(address, bridges, dead)
-        config = (DEPLOY / "prometheus/prometheus.yml").read_text().replace("15s", "1s")
-        config, found = re.subn(
-            r"( +- )localhost:9454\n", "".join(rf"\g<1>{t}\n" for t in [*server.instances, dead]), config
-        )
-        assert found == 1
-        (folder / "prometheus.yml").write_text(config)
-        shutil.copy(RULES, folder)
+        assert pixelbridge("export", "monitoring", "--host", *server.instances, dead, "-o", folder).returncode == 0
+        config = folder / "prometheus.yml"
+        config.write_text(config.read_text().replace("15s", "1s"))
         flags = ["--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={address}"]
         process = cleanup.enter_context(subprocess.Popen(["prometheus", *flags], cwd=folder))
         cleanup.callback(process.kill)
@@ -199,6 +195,5 @@ def test_only_the_dead_bridge_and_the_limiter_start_an_alert(prometheus):
 def test_every_rule_finds_its_series_on_a_real_bridge(prometheus):
     (group,) = prometheus.api("rules")["groups"]
     for rule in group["rules"]:
-        for condition in rule["query"].split(" or "):
-            measure = re.fullmatch(r"(.+) (?:==|<|>) [\d.]+", condition, re.DOTALL)[1]
-            assert prometheus.query(measure), rule["name"]
+        for name in re.findall(r"pixelbridge_\w+", rule["query"]):
+            assert prometheus.query(name), f"{rule['name']}: {name}"

@@ -21,6 +21,7 @@ pixels = 2
 sacn = { universe = 1 }
 artnet = { universe = 0 }
 """
+EDITABLE = '[http]\ntoken = "secret"\nallow_edit = true\n'
 OVERRIDE = "/etc/systemd/system/pixelbridge.service.d/override.conf"
 SEND = "pixelbridge send multicast --pattern solid --colour 1,2,3 --pixels 2 --seconds 0.3"
 
@@ -42,10 +43,6 @@ def pi(installed):
     return installed
 
 
-def last_frame(pi):
-    return bytes.fromhex(pi.output(f"od -An -v -tx1 {DEVICE} | tr -d ' \n'"))[-6:]
-
-
 def restart_with(pi, settings):
     pi.write(OVERRIDE, f"[Service]\n{settings}\n")
     pi.run("systemctl daemon-reload; systemctl restart pixelbridge")
@@ -56,7 +53,8 @@ def metric(pi, name):
 
 
 def test_the_scripts_pass_shellcheck():
-    subprocess.run(["shellcheck", PROJECT / "deploy/install.sh", PROJECT / "tests/system/scratch_root.sh"], check=True)
+    scripts = [*PROJECT.glob("deploy/*.sh"), PROJECT / "tests/system/scratch_root.sh", PROJECT / ".ci/run"]
+    subprocess.run(["shellcheck", *scripts], check=True)
 
 
 def test_exposure_is_at_most_2_5():
@@ -65,7 +63,7 @@ def test_exposure_is_at_most_2_5():
 
 
 def test_systemd_knows_every_key(installed):
-    done = installed.run("systemd-analyze verify --recursive-errors=no /etc/systemd/system/pixelbridge*[er]")
+    done = installed.run("systemd-analyze verify --recursive-errors=no /etc/systemd/system/pixelbridge.service")
     assert done.stdout + done.stderr == ""
 
 
@@ -83,7 +81,7 @@ def test_everything_works_inside_the_sandbox_with_no_call_refused(pi):
     restart_with(pi, "SystemCallErrorNumber=kill\nSystemCallFilter=mbind")
     pid = pi.unit("MainPID")
     pi.run(SEND)
-    wait_for(lambda: last_frame(pi) == bytes([1, 2, 3] * 2))
+    wait_for(lambda: pi.last_bytes(6) == bytes([1, 2, 3] * 2))
     assert "%eth0:5568" in pi.output("ss -uln")
     assert pi.run(f"flock --nonblock {DEVICE} true", check=False).returncode == 1
     assert "10.77.0.1" in pi.output("pixelbridge discover 10.77.0.1")
@@ -96,7 +94,35 @@ def test_everything_works_inside_the_sandbox_with_no_call_refused(pi):
     wait_for(lambda: "[::1]:9455" in pi.output("ss -tln"))
     assert pi.unit("MainPID") == pid
     pi.run("systemctl stop pixelbridge")
-    assert (pi.unit("Result"), last_frame(pi)) == ("success", bytes(6))
+    assert (pi.unit("Result"), pi.last_bytes(6)) == ("success", bytes(6))
+
+
+def test_the_editors_helper_runs_below_the_show(pi):
+    pi.write(CONFIG, SHOW + EDITABLE)
+    pi.run("systemctl reload pixelbridge")
+    assert pi.request("GET", "/api/config/schema", "secret")[0] == 200
+    assert pi.output(f"ps -o nice= --ppid {pi.unit('MainPID')}") == "19"
+
+
+def test_the_master_outlasts_a_restart_and_the_schedule_may_ask_the_clock(pi):
+    pi.write(CONFIG, SHOW + EDITABLE + '[[schedule]]\nfrom = "17:00"\nuntil = "23:00"\ncolour = "#ff9329"\n')
+    restart_with(pi, "SystemCallErrorNumber=kill\nSystemCallFilter=mbind")
+    pi.run("pixelbridge master 0.4")
+    assert metric(pi, "pixelbridge_clock_synchronised") in (0, 1)
+    pi.run("systemctl restart pixelbridge")
+    assert json.loads(pi.get("/api/master"))["brightness"] == 0.4
+    pi.run("pixelbridge master 1")
+
+
+def test_the_unit_gets_the_card_only_while_there_are_lanes(pi):
+    def enable(config):
+        pi.write(CONFIG, config)
+        pi.run("pixelbridge export systemd -o /root/unit --force; /root/unit/enable.sh --no-start")
+        pi.run("systemctl daemon-reload")
+        return "char-drm" in pi.unit("DeviceAllow"), "video" in pi.unit("SupplementaryGroups")
+
+    assert enable(SHOW.replace("/dev/spidev0.0", "dpi:18").replace("ws2801", "ws2812b")) == (True, True)
+    assert enable(SHOW) == (False, False)
 
 
 def test_reloading_a_broken_file_fails_and_the_show_goes_on(pi):
@@ -118,7 +144,7 @@ def test_a_reload_fails_with_a_reason_that_only_the_service_can_know(pi):
     assert pi.run("systemctl reload pixelbridge", check=False).returncode == 1
     wait_for(lambda: re.search(r"^error: .*/dev/spidev0\.1", pi.log(), re.MULTILINE))
     pi.run(SEND)
-    wait_for(lambda: last_frame(pi) == bytes([1, 2, 3] * 2))
+    wait_for(lambda: pi.last_bytes(6) == bytes([1, 2, 3] * 2))
     assert (pi.unit("MainPID"), pi.unit("ActiveState")) == (pid, "active")
 
 

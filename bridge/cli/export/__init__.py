@@ -2,11 +2,12 @@
 
 import argparse
 
-from bridge.cli.export import qlcplus, systemd
+from bridge.cli.export import monitoring, qlcplus, systemd
 
 _FORMATS = {
     "qlcplus": (qlcplus, "a QLC+ workspace that is patched to the bridge"),
     "systemd": (systemd, "the unit and its companions, for this installation"),
+    "monitoring": (monitoring, "Prometheus's and Grafana's files, and a compose.yaml that starts both"),
 }
 
 

@@ -8,7 +8,7 @@ from bridge.cli.options import add_config_argument, protocol_among
 from bridge.common.tables import Report
 from bridge.config.load import load_config
 from bridge.consoles.deliver import deliver
-from bridge.consoles.qlcplus.patch import Patch, make_patch
+from bridge.consoles.qlcplus.fixtures import Patch, make_patch
 from bridge.consoles.qlcplus.workspace import Route, workspace_text
 from bridge.model import Config
 

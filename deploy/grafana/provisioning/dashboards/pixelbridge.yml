@@ -4,4 +4,4 @@ providers:
   - name: pixelbridge
     type: file
     options:
-      path: /var/lib/grafana/dashboards/pixelbridge
+      path: /etc/grafana/dashboards/pixelbridge
