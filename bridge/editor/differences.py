@@ -7,9 +7,9 @@ from typing import Any
 
 from msgspec import Struct
 
+from bridge.common.edits import spell
 from bridge.common.tables import Table
 from bridge.common.text import printable
-from bridge.editor.edits import spell
 
 MAX_CHANGES = 200
 MAX_LINES = 2000
@@ -38,7 +38,7 @@ def _compare(old: Table, new: Table, place: tuple[str, ...]) -> Iterator[Change]
         before, after = old.get(key), new.get(key)
         if before == after:
             continue
-        if key in ("output", "segment") and _are_tables(before or []) and _are_tables(after or []):
+        if key in ("output", "segment", "schedule") and _are_tables(before or []) and _are_tables(after or []):
             yield from _compare_lists(before or [], after or [], place, key)
         elif not place and _are_tables([before or {}, after or {}]):
             yield from _compare(before or {}, after or {}, (key,))

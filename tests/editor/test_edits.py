@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bridge.common.edits import cut, edit, join
 from bridge.editor.differences import changed_keys
-from bridge.editor.edits import edit
 
 TEXT = """\
 # The garden
@@ -62,6 +62,12 @@ INLINE = """output = [
         (("network", "interface"), "eth0", "garden\n\n", 'garden\n\n[network]\ninterface = "eth0"\n\n'),
         (("http", "allow_edit"), True, "false\n", "false\nallow_edit = true\n"),
         (("board",), None, "", ""),
+        (("latitude",), 52.5, "garden\n\n", "garden\n\nlatitude = 52.5\n\n"),
+        (("control",), {"sacn": {"universe": 9}}, "n\n\n[", "n\n\n[control]\nsacn = { universe = 9 }\n\n["),
+        (("schedule", 0), {"from": "dusk"}, "end\n", 'end\n\n[[schedule]]\nfrom = "dusk"\n'),
+        (("schedule",), [{"power": True}, {}], "end\n", "end\n\n[[schedule]]\npower = true\n\n[[schedule]]\n"),
+        (("output", 0), {"name": "roof", "pixels": 9, "sacn": {"universe": 1}}, "= 60", "= 9"),
+        (("output", 2), {"segment": [{"pixels": 1}]}, "end\n", "end\n\n[[output]]\n\n[[output.segment]]\npixels = 1\n"),
     ],
 )
 def test_an_edit_touches_only_its_own_lines(path, value, old, new):
@@ -70,6 +76,20 @@ def test_an_edit_touches_only_its_own_lines(path, value, old, new):
 
 def test_an_inline_list_keeps_the_comments_between_its_items():
     assert "# first" in edit(INLINE, ("output", 0, "segment", 0, "pixels"), 2)
+
+
+def test_a_schedule_keeps_its_order_and_its_comments_when_an_entry_is_replaced_or_goes():
+    text = '# Evenings\n[[schedule]]\nfrom = "dusk"  # or so\n\n# Late\n[[schedule]]\nfrom = "22:00"\n\n[http]\n'
+    assert edit(text, ("schedule", 0), {"from": "dawn"}) == text.replace("dusk", "dawn")
+    assert edit(text, ("schedule",), [{"from": "dusk"}]) == text.replace('\n# Late\n[[schedule]]\nfrom = "22:00"\n', "")
+
+
+def test_tables_are_cut_out_with_their_comments_and_the_tables_inside_them():
+    head, roof, tree = cut(TEXT, ("output",))
+    assert join([head, roof, tree]) == TEXT and head.text.endswith("# allow_edit = false\n")
+    assert roof.text.startswith("\n# Along the gutter") and tree.text.endswith("# The end\n")
+    apart = cut("[[output]]\n[http]\n[[output.segment]]\n", ("output",))
+    assert [piece.text for piece in apart] == ["", "[[output]]\n[[output.segment]]\n", "[http]\n"]
 
 
 def places(table, path=()):
