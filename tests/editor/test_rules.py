@@ -1,6 +1,7 @@
 """What HTTP may not change."""
 
 import os
+import random
 
 import pytest
 import tomlkit
@@ -20,6 +21,7 @@ ma = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16]
 default = 4
 advised_max = 8
 """
+EVENING = {"from": "17:00", "until": "23:00"}
 PROFILE = 'extends = "ws2801"\n'
 
 
@@ -74,6 +76,7 @@ FORBIDDEN = [
     (text(playback={"folder": ".."}), "folder"),
     (text(playback={"folder": "up"}), "folder"),
     (text(playback={"idle": ["../../a.fseq"]}), "idle"),
+    (text(dpi={"connector": "HDMI-A-1"}), "connector"),
 ]
 
 
@@ -87,11 +90,14 @@ def test_forbidden(folder, new, key):
     [
         text({"device": "Virtual", "chip": "inside.toml"}, playback={"folder": "shows", "idle": ["a.fseq"]}),
         text({"device": "/dev/spidev3.0", "gain": 2}),
+        text({"device": "DPI: 4", "chip": "ws2812b"}, board="pi4"),
+        text(hot={"pixels": 50}),
+        text(control={"sacn": {"universe": 9}, "looks": ["a.fseq"]}, schedule=[EVENING | {"play": ["a.fseq"]}]),
         text(hot={"name": "renamed", "pixels": 9, "gain": 1, "unverified_parameters": None}),
         text(hot={"allow_overcurrent": None, "gain": 4, "unverified_parameters": None}),
         text(http={"allow_edit": True, "listen": "0.0.0.0:9454", "token": "secret"}),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_allowed(folder, new):
     config, forbidden, problems, _ = verdict(folder, new)
@@ -103,6 +109,54 @@ def test_what_the_file_names_already_may_stay(folder):
     running = text(own, playback={"folder": "/srv"})
     config, forbidden, *_ = verdict(folder, text(own | {"pixels": 2}, playback={"folder": "/srv"}), running)
     assert config and not forbidden
+
+
+@pytest.mark.parametrize("name", ["{folder}/a.fseq", "{folder}/sequences/a.fseq", " /a.fseq", "up/a.fseq"])
+def test_a_sequence_is_never_named_by_a_path(folder, name):
+    names = [name.format(folder=folder)]
+    new = text(playback={"idle": names}, control={"looks": names}, schedule=[EVENING, EVENING | {"play": names}])
+    paths = [remark.path for remark in verdict(folder, new).forbidden]
+    assert paths == [("playback", "idle"), ("control", "looks"), ("schedule", 1, "play")]
+
+
+def test_the_connector_may_stay_but_not_go(folder):
+    running = text(dpi={"connector": "DPI-2"})
+    assert not verdict(folder, text({"pixels": 2}, dpi={"connector": "DPI-2"}), running).forbidden
+    assert verdict(folder, text(), running).forbidden
+
+
+def trimmed(trim, order, segments):
+    """An SK6112 strip's text. Each segment is its length, its order and its dark LEDs at the start."""
+    tables = [{"pixels": pixels, "order": own, "null_start": nulls} for pixels, own, nulls in segments]
+    hot = {"chip": "sk6112mini-rg", "pixels": None, "gain": None, "order": order, "segment": tables}
+    return text(hot=hot | {"unverified_parameters": {"pwm_hz": 1180, "trim": trim}})
+
+
+def test_a_segment_s_order_cannot_move_a_trim(folder):
+    running = trimmed({"r": 31}, "RGB", [(4, "RGB", 0)])
+    assert verdict(folder, trimmed({"r": 31}, "RGB", [(2, "RGB", 0), (2, "GRB", 0)]), running).forbidden
+    assert verdict(folder, trimmed({"r": 31}, "RGB", [(4, "RGB", 0), (2, "GRB", 0)]), running).forbidden
+    assert not verdict(folder, trimmed({"r": 31}, "RGB", [(2, "RGB", 0), (5, "RGB", 1)]), running).forbidden
+    # Other keys, and the same codes.
+    assert not verdict(folder, trimmed({"g": 31}, "BGR", [(4, "GRB", 0)]), running).forbidden
+
+
+def test_no_run_of_saves_raises_the_trim_of_any_place_on_the_wire(folder):
+    def codes(trim, _, segments):
+        return [
+            [trim.get(c, 0) for c in order.lower()] for pixels, order, nulls in segments for _ in range(pixels + nulls)
+        ]
+
+    dice, orders, saves = random.Random(1), ("RGB", "GRB"), 0
+    by_hand = running = {"r": 31, "g": 9}, "RGB", [(2, "RGB", 0), (3, "GRB", 0)]
+    for _ in range(60):
+        segments = [(dice.randint(1, 2), dice.choice(orders), dice.randint(0, 1)) for _ in range(dice.randint(1, 2))]
+        new = running[0], dice.choice(orders), segments
+        if not verdict(folder, trimmed(*new), trimmed(*running)).forbidden:
+            running, saves = new, saves + 1
+            for led, allowed in zip(codes(*new), codes(*by_hand), strict=False):
+                assert all(code <= most for code, most in zip(led, allowed, strict=True))
+    assert saves
 
 
 def test_a_new_token_in_the_file_is_neither_overwritten_nor_taken_up(folder):
