@@ -3,9 +3,8 @@
 import argparse
 import os
 import signal
-from pathlib import Path
 
-from bridge.cli.options import INSTALLED_CONFIG, installed_config
+from bridge.cli.options import INSTALLED_CONFIG, add_config_argument, default_config
 from bridge.common.errors import UserError
 from bridge.common.reloading import NotRunningError, reload_service
 from bridge.common.text import print_warning, printable
@@ -13,13 +12,11 @@ from bridge.common.text import print_warning, printable
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "If the service refuses the file, the exit status is 1 and the old config keeps running."
-    target = parser.add_mutually_exclusive_group()
-    target.add_argument("path", nargs="?", type=Path, metavar="CONFIG", help=f"default: {INSTALLED_CONFIG}")
-    target.add_argument("-c", "--config", type=Path, help="the same")
+    add_config_argument(parser, needed=False)
 
 
 def run(args: argparse.Namespace) -> int:
-    if not (path := args.path or args.config or installed_config()):
+    if not (path := args.config or default_config()):
         raise UserError(f"{INSTALLED_CONFIG} does not exist; name the config that the service runs")
     try:
         verdict = reload_service(path)

@@ -16,4 +16,11 @@ class UserError(Exception):
 
 
 class ExhaustedError(UserError):
-    """The machine has no thread or memory left for a job. Only that job fails."""
+    """The machine has no thread or memory left for a job, or its disk does not answer. Only that job fails."""
+
+
+class StoppingError(UserError):
+    """The service takes no requests just now."""
+
+    def __init__(self) -> None:
+        super().__init__("the bridge is starting or stopping; try again")

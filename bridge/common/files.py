@@ -12,6 +12,7 @@ import re
 import stat
 import tomllib
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -33,6 +34,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40
 
 # Slips that TOML's own message does not explain. Matched against a line with its strings emptied.
 _SLIPS = (
+    (r"=\s*\d{1,2}:\d\d\s*$|=\s*\d\d?-\d\d?\s*(\.\.|$)", 'a time or date without quotes; put it in "quotes"'),
     (r"[\u201c\u201d\u201e\u2018\u2019\u00ab\u00bb]", 'curly quotes; retype them as straight ones (")'),
     (r"=\s*[-+]?\d+,\d", "a comma in a number; write decimals with a point (2.2) and thousands plain (1000)"),
     (r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", "a no-break or invisible space; retype the spaces"),
@@ -171,6 +173,8 @@ def _explain(line: str, error: tomllib.TOMLDecodeError) -> str:
     cause = str(error).partition(" (at ")[0]
     if cause.startswith(("Cannot overwrite", "Cannot declare", "Duplicate")):
         return "this is given twice; remove one, or write [[output]] with two brackets for each output"
+    if re.search(r"=\s*#[0-9a-fA-F]{6}\b", line):
+        return 'a colour needs "quotes", or its # starts a comment'
     if line.partition("#")[0].rstrip().endswith("="):
         return "the value is missing; give one, or remove the line"
     if "\\" in line and ("scape" in cause or "hex" in cause):
@@ -240,17 +244,26 @@ def write_draft(draft: Path, data: bytes, like: os.stat_result | None, mode: int
                 os.fchmod(file.fileno(), stat.S_IMODE(like.st_mode))
         file.write(data)
         file.flush()
-        os.fsync(file.fileno())
+        sync_file(file.fileno())
 
 
-def commit_draft(draft: Path, path: Path, *, replace: bool = True) -> None:
-    """Gives a finished file its name, for good. After an OSError the draft and `path` are as they were."""
+def commit_draft(draft: Path, path: Path, *, replace: bool = True, check: Callable[[], None] = lambda: None) -> None:
+    """Gives a finished file its name, for good. After an error the draft and `path` are as they were.
+
+    `check` may raise. It runs after the wait for the disk, which can be long, and just before the rename.
+    """
     _sync(draft)
+    check()
     if not replace:
         _refuse_to_replace(path)
     draft.replace(path)
     with contextlib.suppress(OSError):  # the file is in place, and some file systems cannot sync a folder
         _sync(path.parent)
+
+
+def sync_file(descriptor: int) -> None:
+    """By itself, only for a file that grows in place, as a recording does."""
+    os.fsync(descriptor)
 
 
 def remove_durably(path: Path) -> None:
@@ -276,9 +289,6 @@ def _remove_abandoned_drafts(folder: Path, prefix: str) -> None:
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        sync_file(descriptor)
     finally:
         os.close(descriptor)
-
-
-sync_folder = _sync

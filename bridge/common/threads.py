@@ -7,7 +7,7 @@ import asyncio
 import functools
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
 from typing import Any, ParamSpec, TypeVar
 
@@ -73,6 +73,23 @@ class JobThread:
                 self._after_each()
             del job, future  # or what they hold would stay in memory until the next job
 
+
+async def to_its_end(work: Coroutine[Any, Any, T]) -> T:
+    """The work goes on if the caller is cancelled, and a refusal that nobody is left to hear is dropped."""
+    task = asyncio.create_task(work)
+    _unfinished.add(task)
+    task.add_done_callback(_forget)
+    await asyncio.wait([task])
+    return task.result()
+
+
+def _forget(task: asyncio.Task[Any]) -> None:
+    _unfinished.remove(task)
+    if not task.cancelled():
+        task.exception()
+
+
+_unfinished: set[asyncio.Task[Any]] = set()  # the loop itself keeps no task alive
 
 # For short work. It is one thread, since each has a heap of its own. What may wait for a card needs another.
 in_thread = JobThread("helper").run

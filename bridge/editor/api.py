@@ -1,4 +1,4 @@
-"""The editor's routes. docs/editor.md describes them."""
+"""The editor's routes."""
 
 import re
 from http import HTTPStatus
@@ -48,7 +48,8 @@ class EditorApi:
         return _json(await editor.worker.call(jobs.check, draft, on_disk, etag(on_disk), editor.running))
 
     async def _get_versions(self, request: web.Request) -> web.Response:
-        return json_response({"versions": [version._asdict() for version in await self._editor.versions()]})
+        editor = self._editor
+        return _json(await editor.worker.call(jobs.versions, await editor.history(), await editor.read()))
 
     async def _get_version(self, request: web.Request) -> web.Response:
         content = await self._editor.read_version(request.match_info["name"])
@@ -66,7 +67,8 @@ class EditorApi:
         return _json(await self._editor.worker.call(jobs.examine, self._editor.running))
 
     def _saved(self, new_etag: str) -> web.Response:
-        response = json_response({"done": "the config runs, and is saved", "warnings": self._editor.running.warnings})
+        runner, done = self._editor.runner, "the config runs, and is saved"
+        response = json_response({"done": done, "warnings": runner.warnings, "waiting": runner.waiting})
         response.headers["ETag"] = new_etag
         return response
 

@@ -1,24 +1,22 @@
 """The one way by which HTTP changes the config: judge the text, stage it, run it, and only then rename it in."""
 
 import asyncio
-import errno
 import functools
 import logging
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
-from typing import ParamSpec, Protocol, TypeVar
+from typing import Protocol
 
 from bridge.common.errors import UserError
 from bridge.common.tables import KeyPath
+from bridge.common.threads import to_its_end
 from bridge.editor import jobs
+from bridge.editor.disk import Disk
 from bridge.editor.store import ChangedError, Store, Version, etag
 from bridge.editor.worker import Worker
 from bridge.model import Config
 from bridge.web.routes import RefusedError
 
-P = ParamSpec("P")
-T = TypeVar("T")
 Save = Callable[[], Awaitable[None]]
 
 log = logging.getLogger(__name__)
@@ -30,6 +28,14 @@ class Runner(Protocol):
     @property
     def config(self) -> Config: ...
 
+    @property
+    def warnings(self) -> list[str]:
+        """All that a user should hear after a change."""
+
+    @property
+    def waiting(self) -> list[str]:
+        """Those of the warnings that tell of outputs which wait for a reboot."""
+
     async def adopt(self, config: Config, save: Save) -> None:
         """Calls `save` once nothing else can fail. If anything does, the old config runs on undisturbed."""
 
@@ -37,35 +43,40 @@ class Runner(Protocol):
 class Editor:
     """Reads and changes the config's file. Each change returns the new ETag, and ends even if its caller leaves."""
 
-    def __init__(self, runner: Runner) -> None:
+    def __init__(self, runner: Runner, disk: Disk) -> None:
         self.worker = Worker()
-        self._runner = runner
-        self._disk = ThreadPoolExecutor(1, "disk")  # an SD card can take seconds over an fsync
+        self.runner = runner
+        self._disk = disk
         self._saving = asyncio.Lock()
 
     @property
     def running(self) -> Config:
-        return self._runner.config
+        return self.runner.config
+
+    async def remove_drafts(self) -> None:
+        """Those that a kill or a power cut left behind."""
+        await self._disk.tidy(self._store.discard)
 
     async def close(self) -> None:
-        self.worker.stop()
+        """Waits for the save that is under way."""
+        self.worker.close()
         async with self._saving:
-            self.worker.stop()
+            pass
 
     async def read(self) -> bytes:
-        return await self._on_disk(self._store.read)
+        return await self._disk.run(self._store.read)
 
-    async def versions(self) -> list[Version]:
-        return await self._on_disk(self._store.versions)
+    async def history(self) -> list[tuple[Version, bytes]]:
+        return await self._disk.run(self._store.history)
 
     async def read_version(self, name: str) -> bytes | None:
-        return await self._on_disk(self._store.read_version, name)
+        return await self._disk.run(self._store.read_version, name)
 
     async def replace(self, content: bytes, etags: list[str], who: str) -> str:
         async def change(old: bytes) -> str:
             return await self._save(old, content)
 
-        return await asyncio.shield(self._change(change, etags, who))
+        return await to_its_end(self._change(change, etags, who))
 
     async def set_key(self, path: KeyPath, value: object, who: str) -> str:
         """None removes the key."""
@@ -73,17 +84,17 @@ class Editor:
         async def change(old: bytes) -> str:
             return await self._save(old, await self.worker.call(jobs.edited, old, [jobs.Edit(path, value)]))
 
-        return await asyncio.shield(self._change(change, ["*"], who))
+        return await to_its_end(self._change(change, ["*"], who))
 
     async def undo(self, etags: list[str], who: str) -> str:
         async def change(old: bytes) -> str:
-            number = await self._on_disk(self._store.previous)
+            number = await self._disk.run(self._store.previous)
             content = await self.read_version(str(number))
             if content is None:
                 raise RefusedError(HTTPStatus.CONFLICT, "there is no earlier version to go back to")
             return await self._save(old, content, back_to=number)
 
-        return await asyncio.shield(self._change(change, etags, who))
+        return await to_its_end(self._change(change, etags, who))
 
     @property
     def _store(self) -> Store:
@@ -109,24 +120,14 @@ class Editor:
             raise RefusedError(HTTPStatus.FORBIDDEN, texts[0], problems=texts)
         if not config:
             raise UserError(*problems)
-        if new == old:
-            await self._runner.adopt(config, functools.partial(asyncio.sleep, 0))
-            return etag(new)
         store = self._store
+        if new == old:
+            await self.runner.adopt(config, functools.partial(self._disk.run, store.check_unchanged, old))
+            return etag(new)
         try:
-            await self._on_disk(store.stage, old, new)
-            await self._runner.adopt(config, functools.partial(self._on_disk, store.commit, old, back_to))
+            await self._disk.run(store.stage, old, new)
+            commit = functools.partial(store.commit, old, back_to)
+            await self.runner.adopt(config, functools.partial(self._disk.commit, commit))
         finally:
-            await self._on_disk(store.discard)
+            await self._disk.tidy(store.discard)
         return etag(new)
-
-    async def _on_disk(self, function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        try:
-            return await asyncio.wrap_future(self._disk.submit(function, *args, **kwargs))
-        except OSError as error:
-            folder = self.running.path.absolute().parent
-            if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                text = f"the disk that holds {folder} is full, so nothing was changed; free some space"
-                raise RefusedError(HTTPStatus.INSUFFICIENT_STORAGE, text) from None
-            text = f"{folder}: {error.strerror}, so nothing was changed; the service's user must be able to write there"
-            raise RefusedError(HTTPStatus.INTERNAL_SERVER_ERROR, text) from None

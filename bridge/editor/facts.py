@@ -1,16 +1,20 @@
 """What the page shows around the fields: `check`'s figures, and the menus."""
 
 import socket
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from bridge.boards import BOARDS, Board, Bus, detect_board
+from bridge.boards import BOARDS, Board, Bus, detect_board, lane_device
+from bridge.boards.hats import known_hats
 from bridge.chips.catalogue import chip_names, load_profile
 from bridge.common.tables import KeyPath, Remark, Table
+from bridge.common.text import counted, some_of
 from bridge.config.buses import on_this_machine
-from bridge.config.plan import bufsiz_fault, output_facts
+from bridge.config.plan import bufsiz_fault, output_facts, shared_facts
 from bridge.config.schema import MAPPING_KEYS, ColourKeys
+from bridge.master.report import next_run
 from bridge.model import VIRTUAL, Config, Output
 from bridge.protocols import PROTOCOLS, TITLES, UNIVERSES, Protocol
 
@@ -20,6 +24,7 @@ Json = dict[str, Any]
 _OUTPUT_KEYS = {
     "wiring": "device",
     "no DMA": "device",
+    "gap": "device",
     "clock": "speed_hz",
     "gain": "gain",
     "current": "max_current_ma",
@@ -37,6 +42,7 @@ def describe(config: Config | None, table: Table) -> Json:
         for index, output in enumerate(outputs)
         for path, text in _facts(output, table["output"][index])
     ]
+    facts += [{"path": path, "text": text} for path, text in (_shared_facts(config) if config else ())]
     free = {protocol: _first_free(outputs, protocol) for protocol in PROTOCOLS if config}
     return {"facts": facts, "free": free, "strips": [_strip(output) for output in outputs]}
 
@@ -48,6 +54,19 @@ def start_faults(config: Config) -> Iterator[Remark]:
             yield Remark(False, ("output", index, "pixels"), fault)
 
 
+def overruled(table: Table) -> Iterator[Remark]:
+    """An output's key does nothing for a segment that has its own, as an imported one often has."""
+    for index, output in enumerate(table["output"]):
+        segments = list(enumerate(output.get("segment", []), 1))
+        for key in (key for key in ColourKeys.__struct_fields__ if key in output):
+            own = [
+                str(each.get("name", number)) for number, each in segments if each.get(key, output[key]) != output[key]
+            ]
+            if own:
+                text = f"{key} is overruled by {counted(len(own), 'segment')}: {some_of(own)}; clear it there to follow"
+                yield Remark(False, ("output", index, key), text)
+
+
 def menus(board_name: str, running: Config) -> Json:
     detected = detect_board(Path("/"))
     board = running.board if board_name else detected
@@ -57,10 +76,12 @@ def menus(board_name: str, running: Config) -> Json:
         "chip": {name: f"{name}: {load_profile(name).title}" for name in chip_names()},
         "board": {name: each.title for name, each in BOARDS.items()},
         "device": _devices(board),
+        "hat": {name: hat.title for name, hat in known_hats().items() if board.lanes},
         "interface": {name: name for _, name in socket.if_nameindex()},
     }
     return {
         "choices": {key: [{"value": v, "label": text} for v, text in menu.items()] for key, menu in choices.items()},
+        "has_lanes": bool(board.lanes),
         "segment_keys": MAPPING_KEYS,
         "inherited_keys": ColourKeys.__struct_fields__,
     }
@@ -75,10 +96,21 @@ def _facts(output: Output, table: Table) -> Iterator[tuple[KeyPath, str]]:
             yield (*segment, "pixels"), text.rpartition(": ")[2]  # without the segment's name
         elif label in _ADDRESS_KEYS:
             yield (*segment, _ADDRESS_KEYS[label]), text
+        elif output.lane_mode and label in ("clock", "note"):
+            yield ("device",), text  # a lane has no speed_hz
         elif label in _OUTPUT_KEYS:
             yield (_OUTPUT_KEYS[label],), text
     yield ("chip",) if segmented else ("pixels",), f"up to {output.max_fps:.0f} frames/s"
     yield ("order",), f"in use: {output.order}"
+
+
+def _shared_facts(config: Config) -> Iterator[tuple[KeyPath, str]]:
+    for index, entry in enumerate(config.schedule):
+        when = next_run(entry, config.place, time.time())
+        yield ("schedule", index), f"runs {when}" if when.startswith("now") else f"next: {when}"
+    for heading, rows in shared_facts(config).items():
+        for label, text in rows:
+            yield ("control",) if heading == "control" else ("dpi",), f"{label}: {text}"
 
 
 def _first_free(outputs: tuple[Output, ...], protocol: Protocol) -> int:
@@ -109,7 +141,8 @@ def _devices(board: Board) -> dict[str, str]:
     present = sorted(map(str, Path("/dev").glob("spidev*")))
     devices = {bus.device: _bus_label(bus, bus.device in present) for bus in board.buses}
     others = {device: device for device in present or ["/dev/spidev0.0"] if device not in devices}
-    return devices | others | {VIRTUAL: "virtual: a simulated strip"}
+    lanes = {lane_device(gpio): f"lane: data {pin} (experimental)" for gpio, pin in board.lanes.items()}
+    return devices | others | lanes | {VIRTUAL: "virtual: a simulated strip"}
 
 
 def _bus_label(bus: Bus, is_on: bool) -> str:

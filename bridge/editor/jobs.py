@@ -5,15 +5,18 @@ from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
+from bridge.chips.catalogue import is_profile_file
 from bridge.common.errors import MAX_LISTED, UserError
 from bridge.common.files import MAX_TOML_BYTES, SlipsError, decode_text, parse_toml
 from bridge.common.tables import KeyPath, Remark, Table
 from bridge.common.text import printable
 from bridge.config.review import json_schema, review
 from bridge.editor import rules
+from bridge.editor.store import UNDONE, Version
 from bridge.model import Config
 
 MAX_EDITS = 1000
+_CHANGES_OF_A_VERSION = 5
 
 
 class Edit(msgspec.Struct, forbid_unknown_fields=True):
@@ -55,7 +58,7 @@ def _judge(content: bytes, new: "_Parsed", old: Table, running: Config) -> Judge
 def check(request: bytes, on_disk: bytes, etag: str, running: Config) -> bytes:
     """The JSON of POST /api/config/check."""
     from bridge.editor.differences import changed_keys, changed_lines
-    from bridge.editor.facts import describe, start_faults
+    from bridge.editor.facts import describe, overruled, start_faults
 
     try:
         draft = msgspec.json.decode(request, type=_Draft)
@@ -64,7 +67,7 @@ def check(request: bytes, on_disk: bytes, etag: str, running: Config) -> bytes:
     content = edited(draft.text.encode(), draft.edits)
     new, old = _table(content), _table(on_disk)
     config, forbidden, _, remarks = _judge(content, new, old.table, running)
-    remarks += start_faults(config) if config else []
+    remarks += [*start_faults(config), *overruled(new.table)] if config else []
     return msgspec.json.encode(
         {
             "text": content.decode(),
@@ -80,7 +83,7 @@ def check(request: bytes, on_disk: bytes, etag: str, running: Config) -> bytes:
 
 
 def edited(content: bytes, edits: list[Edit]) -> bytes:
-    from bridge.editor.edits import edit
+    from bridge.common.edits import edit
 
     if not edits:
         return content
@@ -93,6 +96,21 @@ def edited(content: bytes, edits: list[Edit]) -> bytes:
         except (UserError, LookupError, TypeError, ValueError, AttributeError):
             raise UserError(f"{_dotted(each.path)} cannot be set to that here; change it in the text") from None
     return (text.replace("\n", "\r\n") if b"\r\n" in content else text).encode()
+
+
+def versions(history: list[tuple[Version, bytes]], on_disk: bytes) -> bytes:
+    """The JSON of GET /api/config/versions. Each has what the save that replaced it changed; newest first."""
+    from bridge.editor.differences import changed_keys
+
+    rows, newer = [], _table(on_disk).table
+    for version, content in history:
+        table = _table(content).table
+        if version.name == UNDONE:
+            changes = changed_keys(newer, table)
+        else:
+            changes, newer = changed_keys(table, newer), table
+        rows.append(version._asdict() | {"changes": changes[:_CHANGES_OF_A_VERSION], "change_count": len(changes)})
+    return msgspec.json.encode({"versions": rows})
 
 
 def schema() -> bytes:
@@ -112,7 +130,7 @@ def examine(running: Config) -> bytes:
 
 
 def import_xlights(parts: dict[str, list[bytes]], on_disk: bytes, running: Config) -> dict[str, object]:
-    from bridge.consoles.xlights.importer import import_show, list_controllers
+    from bridge.consoles.xlights.importer import Options, import_show, list_controllers
 
     files = {name: b"".join(chunks) for name, chunks in parts.items()}
     if "controller" not in files:
@@ -121,7 +139,20 @@ def import_xlights(parts: dict[str, list[bytes]], on_disk: bytes, running: Confi
     if outside := list(rules.outside_files(current.table, _table(on_disk).table, running.path.parent)):
         raise UserError(*(remark.text for remark in outside))
     controller = files["controller"].decode(errors="replace")
-    imported = import_show(files["networks"], files["models"], controller, current.text, running.path)
+    chip, ports, chain, dpi, hat = (
+        files.get(name, b"").decode(errors="replace").strip() for name in ("chip", "ports", "chain", "dpi", "hat")
+    )
+    if is_profile_file(chip):
+        raise UserError("choose one of the built-in chips; a profile's file can be set on each output afterwards")
+    options = Options(
+        chip=chip or None,
+        ports=ports or None,
+        chain=tuple(filter(str.strip, chain.split(";"))),
+        dpi=dpi.lower() not in ("", "0", "false"),
+        hat=hat or None,
+        on_page=True,
+    )
+    imported = import_show(files["networks"], files["models"], controller, current.text, running.path, options)
     notes = [printable(note, 1000) for note in [imported.summary, *imported.notes][:MAX_LISTED]]
     return {"text": imported.text, "notes": notes}
 

@@ -11,8 +11,9 @@ from bridge.editor import jobs
 from bridge.editor.editor import Editor
 from bridge.web.routes import CHUNK_BYTES, PAUSE_SECONDS, SILENCE_SECONDS, Access, RefusedError, Route, json_response
 
-_MAX_BYTES = {"networks": 8 * 2**20, "models": 64 * 2**20, "config": MAX_TOML_BYTES, "controller": 4096}
-_USAGE = "send a form with the files networks and models, and perhaps controller and config"
+_MAX_BYTES = {"networks": 8 * 2**20, "models": 64 * 2**20, "config": MAX_TOML_BYTES}
+_MAX_BYTES |= dict.fromkeys(("controller", "chip", "ports", "chain", "dpi", "hat"), 4096)
+_USAGE = "send a form with the files networks and models, and perhaps controller, config and the choices"
 
 
 def routes(editor: Editor) -> list[Route]:

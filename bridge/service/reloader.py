@@ -1,4 +1,4 @@
-"""The one place where a config takes effect: at the start, on a reload, from the editor, and for a guide."""
+"""The one place where a config takes effect: at the start, on a reload, and from the editor."""
 
 import asyncio
 import contextlib
@@ -8,14 +8,18 @@ import time
 from collections.abc import AsyncIterator
 
 from bridge import __version__, native
-from bridge.common.errors import UserError
+from bridge.common.errors import StoppingError, UserError
+from bridge.common.hint import Hint
+from bridge.common.mounts import is_in_ram, ram_warning
 from bridge.common.reloading import Verdict
+from bridge.common.threads import in_thread, to_its_end
 from bridge.config.load import load_config
-from bridge.editor import guides
+from bridge.editor.disk import Disk
 from bridge.editor.editor import Save
 from bridge.engine.show.patch import compile_patches
 from bridge.model import Config
 from bridge.monitor import systemd
+from bridge.outputs.bank import Bank
 from bridge.service.state import State
 from bridge.web.http import HttpServer
 
@@ -28,47 +32,55 @@ log = logging.getLogger(__name__)
 class Reloader:
     """Makes one change at a time. Each either happens whole, or leaves the running config undisturbed."""
 
-    def __init__(self, state: State, http: HttpServer) -> None:
-        self.config = state.config  # as loaded
-        self._state, self._http = state, http
-        self._trial: guides.Trial | None = None
+    def __init__(self, state: State, http: HttpServer, disk: Disk) -> None:
+        self.storage_hints: list[Hint] = []
+        self._state, self._http, self._disk = state, http, disk
+        self._prepared: Bank | None = None  # for a change that waits for the disk
+        self._stopping = False
         self._turn = asyncio.Lock()
+
+    @property
+    def config(self) -> Config:
+        return self._state.config
+
+    @property
+    def warnings(self) -> list[str]:
+        return [hint.text for hint in (*self.config.notices, *self.storage_hints)] + self.waiting
+
+    @property
+    def waiting(self) -> list[str]:
+        return []
 
     async def start(self) -> None:
         await self._apply(self.config)
         _describe(self.config)
         log.info("frames take the %s path", native.PATH)
 
-    async def settle(self) -> None:
-        """Waits for the change that is under way. Once the service is not ready, no other begins."""
-        async with self._turn:
-            pass
-
     async def reload(self) -> Verdict:
         """Loads the config's file again. Once begun it runs to its end, even if the caller is cancelled."""
-        return await asyncio.shield(self._reload())
+        return await to_its_end(self._reload())
 
     async def adopt(self, config: Config, save: Save) -> None:
         """Runs an edited config. `save` is the last step that may fail."""
         async with self._changing():
             await self._take_up(config, save)
 
-    async def try_out(self, wish: guides.Wish | None) -> None:
-        """Shows a guide's picture. None ends the guide."""
-        await asyncio.shield(self._try_out(wish))
+    async def blank(self) -> None:
+        """Blanks and closes every device, and waits for nothing else. No change takes effect after this."""
+        self._stopping = True
+        current = self._state.bank
+        await asyncio.gather(current.stop(), (self._prepared or Bank.empty()).stop(keep=current))
 
-    async def end_stale_trial(self) -> None:
-        """Once a guide's picture has run out or been handed back, its output returns to the config's."""
-        trial = self._trial
-        if trial and not self._turn.locked() and "override" not in self._state.engine.showing(trial.output.name):
-            with contextlib.suppress(UserError):  # the next call tries again
-                await self.try_out(None)
+    async def settle(self) -> None:
+        """Waits for the change that is under way."""
+        async with self._turn:
+            pass
 
     @contextlib.asynccontextmanager
     async def _changing(self) -> AsyncIterator[None]:
         async with self._turn:
             if not self._state.ready:
-                raise UserError("the bridge is starting or stopping; try again")
+                raise StoppingError
             usual = sys.getswitchinterval()
             sys.setswitchinterval(_GIL_SWITCH_SECONDS)
             try:
@@ -81,7 +93,9 @@ class Reloader:
         try:
             async with self._changing():
                 systemd.notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
-                await self._take_up(await asyncio.to_thread(_load_again, self.config))
+                await self._take_up(await self._disk.run(_load_again, self.config))
+        except StoppingError as error:
+            return Verdict(error.problems)
         except UserError as error:
             state.failed_reloads, state.reload_problems = state.failed_reloads + 1, error.problems
             for problem in error.problems:
@@ -91,68 +105,70 @@ class Reloader:
             if state.ready:
                 systemd.notify("READY=1")
         log.info("reloaded %s", self.config.path)
-        return Verdict(warnings=list(self.config.warnings))
+        return Verdict(warnings=self.warnings)
 
     async def _take_up(self, config: Config, save: Save | None = None) -> None:
         state = self._state
         await self._apply(config, save)
-        self._state.update_multisync()
-        state.reloads, state.reload_problems = state.reloads + 1, []
-        _describe(config)
+        if not self._stopping:
+            state.update_multisync()
+            state.reloads, state.reload_problems = state.reloads + 1, []
+            _describe(config)
 
-    async def _try_out(self, wish: guides.Wish | None) -> None:
-        async with self._changing():
-            now = time.monotonic()
-            trial = await asyncio.to_thread(guides.plan, wish, self.config, self._trial, now) if wish else None
-            if trial and self._trial and trial.output is self._trial.output:
-                self._show_trial(trial)
-                self._state.network.pump.flush()
-            elif trial or self._trial:
-                await self._apply(self.config, trial=trial)
-
-    async def _apply(self, config: Config, save: Save | None = None, trial: guides.Trial | None = None) -> None:
+    async def _apply(self, config: Config, save: Save | None = None) -> None:
         """All that can fail comes first. Ports go before devices, so a second instance blanks nobody's show."""
         state, old = self._state, self._state.bank
-        running = trial.within(config) if trial else config
-        patches = None if running is state.config else await asyncio.to_thread(compile_patches, running)
-        with state.network.reserving(running):
+        storage_hints = await self._disk.run(_storage_hints, config)
+        patches = None if config is state.config else await in_thread(compile_patches, config)
+        timetable = await state.master.prepare(config)
+        self._refuse_if_stopping()
+        with state.network.reserving(config):
             async with contextlib.AsyncExitStack() as undo:
-                await self._http.listen(running)
+                await self._http.listen(config)
                 undo.push_async_callback(self._listen_as_before)
-                bank = await old.prepare(running)
+                self._refuse_if_stopping()
+                bank = self._prepared = await old.prepare(config)
+                undo.callback(setattr, self, "_prepared", None)
                 undo.push_async_callback(bank.stop, keep=old)
+                self._refuse_if_stopping()
                 if save:
                     await save()
                 undo.pop_all()
-        # Nothing is awaited from here to the flush, so no frame meets a half-changed service.
-        self._show_trial(None)
-        self.config, state.bank = config, bank
+        self._prepared = None
+        if self._stopping:
+            return  # the file is saved, and the next start runs it
+        # Nothing is awaited until all have the new config, so no frame meets a half-changed service.
+        state.config, state.bank, self.storage_hints = config, bank, storage_hints
         if patches:
-            state.config = running
-            state.engine.reconfigure(running, time.monotonic(), patches)
-        self._show_trial(trial)
-        state.playback.apply(running)
-        state.network.apply(running)
-        state.network.pump.flush()
-        await old.stop(keep=bank)
+            state.engine.reconfigure(config, time.monotonic(), patches)
+        state.playback.apply(config)
+        state.master.apply(config, timetable)
+        state.network.apply(config)
+        await asyncio.gather(old.stop(keep=bank), state.guide.follow_reload())
+
+    def _refuse_if_stopping(self) -> None:
+        if self._stopping:
+            raise StoppingError
 
     async def _listen_as_before(self) -> None:
         with contextlib.suppress(UserError):
             await self._http.listen(self.config)
 
-    def _show_trial(self, trial: guides.Trial | None) -> None:
-        if changed := trial or self._trial:
-            self._state.engine.set_override(changed.output.name, trial.override if trial else None, time.monotonic())
-        self._trial = trial
-
 
 def _load_again(config: Config) -> Config:
     try:
         return load_config(config.path)
-    except UserError:
+    except (UserError, MemoryError):
         raise
     except Exception as error:  # even a file that trips a bug must not end the show
         raise UserError(f"{config.path}: hit a bug in pixelbridge; please report it: {error!r}") from error
+
+
+def _storage_hints(config: Config) -> list[Hint]:
+    """Without a token nothing is ever saved, and without allow_edit only the master's setting."""
+    folders = (config.path.absolute().parent, config.playback.folder) if config.http.token else ()
+    in_ram = next(filter(is_in_ram, folders), None)
+    return [Hint(("ram_overlay",), ram_warning(in_ram), harmless=not config.http.allow_edit)] if in_ram else []
 
 
 def _describe(config: Config) -> None:
@@ -164,5 +180,5 @@ def _describe(config: Config) -> None:
     for name, caution in {output.profile.name: output.profile.caution for output in config.outputs}.items():
         if caution:
             log.info("%s: %s", name, caution)
-    for warning in config.warnings:
-        log.warning("%s", warning)
+    for notice in config.notices:
+        log.warning("%s", notice.text)

@@ -2,9 +2,12 @@
 
 import time
 from dataclasses import dataclass, field
+from typing import Any
 
 from bridge.common.hint import Hint
+from bridge.editor.guides import Guide
 from bridge.engine.engine import Engine
+from bridge.master.master import Master
 from bridge.model import Config
 from bridge.monitor.snapshot import Snapshot
 from bridge.net.multisync import MultiSyncListener
@@ -15,12 +18,14 @@ from bridge.playback.playback import Playback
 
 @dataclass
 class State:
-    config: Config  # as it runs, with a guide's trial output if there is one
+    config: Config
     engine: Engine
     network: Network
     bank: Bank
     playback: Playback
     multisync: MultiSyncListener
+    master: Master
+    guide: Guide
     started_at: float = field(default_factory=time.monotonic)
     ready: bool = False
     hints: list[Hint] = field(default_factory=list)  # renewed every second
@@ -29,7 +34,8 @@ class State:
     reload_problems: list[str] = field(default_factory=list)
 
     def snapshot(self) -> Snapshot:
-        return Snapshot(**vars(self))
+        parts: dict[str, Any] = vars(self) | {"guide": self.guide.showing}
+        return Snapshot(**parts)
 
     def update_multisync(self) -> None:
         self.multisync.update(self.config, self.network.interfaces, self.playback.range_text, time.monotonic())

@@ -1,5 +1,6 @@
-"""The routes for test patterns and blackout. docs/status-page.md has the format."""
+"""The routes for test patterns and blackout."""
 
+import asyncio
 import functools
 import logging
 import time
@@ -41,13 +42,14 @@ class _TakeOver(msgspec.Struct, forbid_unknown_fields=True):
     seconds: Annotated[float, msgspec.Meta(gt=0, le=MAX_SECONDS)] = 30
 
 
-def routes(engine: Engine, flush: Callable[[], None]) -> list[Route]:
-    """`flush` passes the engine's new frames on."""
+def routes(engine: Engine, end_guide: Callable[[str | None], None]) -> list[Route]:
+    """Both also end a guide on the outputs that they name."""
 
     async def control(action: Callable[[Engine, bytes, float], str], request: web.Request) -> web.Response:
         body = await read_body(request)
         done = action(engine, body, time.monotonic())
-        flush()
+        await asyncio.sleep(0)  # the engine's new frame goes first, or the show would flash between the two
+        end_guide(msgspec.json.decode(body or b"{}").get("output"))
         log.info("%s, as asked by %s", done, request.remote)
         return json_response({"done": done})
 

@@ -1,4 +1,4 @@
-"""The HTTP server: guards the routes that it is given, and words their refusals. docs/status-page.md lists them."""
+"""The HTTP server: guards the routes that it is given, and words their refusals."""
 
 import asyncio
 import errno
@@ -10,7 +10,7 @@ from http import HTTPStatus
 
 from aiohttp import StreamReader, web
 
-from bridge.common.errors import ExhaustedError, UserError
+from bridge.common.errors import ExhaustedError, StoppingError, UserError
 from bridge.common.ratelimit import Bucket
 from bridge.common.threads import NO_MEMORY
 from bridge.model import Config, Http
@@ -18,6 +18,7 @@ from bridge.web.access import Guard
 from bridge.web.connections import Listener, lift_limits
 from bridge.web.routes import Access, Handler, RefusedError, Route, json_response
 
+_LAST_ANSWER_SECONDS = 0.2  # at a stop, so that a client hears how its save ended
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "default-src 'none'; frame-ancestors 'none'",
@@ -51,6 +52,7 @@ class HttpServer:
         )
         self._listener = Listener()
         self._address: Http | None = None
+        self._commands: set[asyncio.Task[object]] = set()  # requests that have shown the token
 
     def add_routes(self, *routes: Route) -> None:
         """Before the first `listen`."""
@@ -80,6 +82,8 @@ class HttpServer:
 
     async def close(self) -> None:
         await self._listener.stop()
+        if self._commands:
+            await asyncio.wait(self._commands, timeout=_LAST_ANSWER_SECONDS)
         self._listener.hang_up()
         if self._runner.server:
             await self._runner.cleanup()
@@ -88,9 +92,12 @@ class HttpServer:
         async def handler(request: web.Request) -> web.StreamResponse:
             config = self._running()
             if not config:
-                raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the bridge is starting or stopping; try again")
+                raise StoppingError
             await self._guard.admit(route.access, config.http, request.headers, request.remote or "")
             lift_limits(request.transport, functools.partial(_end_body, request.content))
+            if task := asyncio.current_task():
+                self._commands.add(task)
+                task.add_done_callback(self._commands.discard)
             return await route.handler(request)
 
         return route.handler if route.access is Access.ANYONE else handler
@@ -101,7 +108,7 @@ class HttpServer:
             response = await handler(request)
         except RefusedError as refusal:
             response = _error(refusal.status, refusal.text, **refusal.details)
-        except ExhaustedError as error:
+        except (ExhaustedError, StoppingError) as error:
             response = _error(HTTPStatus.SERVICE_UNAVAILABLE, str(error), problems=error.problems)
         except MemoryError:
             response = _error(HTTPStatus.SERVICE_UNAVAILABLE, NO_MEMORY)

@@ -3,16 +3,18 @@
 import asyncio
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from http import HTTPStatus
 
 from aiohttp import web
 
+from bridge.common.errors import StoppingError
+from bridge.common.text import printable
+from bridge.common.threads import JobThread
 from bridge.monitor.metrics import exposition, read_machine
 from bridge.monitor.snapshot import Snapshot
 from bridge.monitor.status import FrameRates, status_json
 from bridge.web.pacing import SharedDocument
-from bridge.web.routes import Access, RefusedError, Route, send_slowly
+from bridge.web.routes import Access, Route, send_slowly
 
 _STATUS_MAX_AGE = 0.2
 _FIRST_RATE_SECONDS = 0.5
@@ -26,7 +28,7 @@ class Reports:
         self._rates = FrameRates()
         self._status = SharedDocument(self._status_pieces, _STATUS_MAX_AGE)
         self._metrics = SharedDocument(self._metrics_pieces, max_age=0)
-        self._machine_reader = ThreadPoolExecutor(1, "scrape")  # its own, so that a scrape never waits for a reload
+        self._machine_reader = JobThread("scrape")  # its own, so that a scrape never waits for a reload
         self.routes = [
             Route("GET", "/api/status", Access.ANYONE, self._get_status),
             Route("GET", "/metrics", Access.ANYONE, self._get_metrics),
@@ -36,11 +38,11 @@ class Reports:
     def close(self) -> None:
         self._status.close()
         self._metrics.close()
-        self._machine_reader.shutdown(wait=False)
+        self._machine_reader.close()
 
     async def _get_status(self, request: web.Request) -> web.StreamResponse:
         if not self._look().ready:
-            raise RefusedError(HTTPStatus.SERVICE_UNAVAILABLE, "the bridge is starting or stopping; try again")
+            raise StoppingError
         return await send_slowly(request, await self._status.get(), "application/json")
 
     async def _get_metrics(self, request: web.Request) -> web.StreamResponse:
@@ -48,11 +50,9 @@ class Reports:
 
     async def _get_health(self, request: web.Request) -> web.Response:
         problems = self._look().health_problems(time.monotonic())
-        text = "\n".join(problems or ["ok"]) + "\n"
+        text = "".join(f"{printable(line, 1000)}\n" for line in problems or ["ok"])
         status = HTTPStatus.SERVICE_UNAVAILABLE if problems else HTTPStatus.OK
-        return web.Response(
-            body=text.encode(errors="replace"), status=status, content_type="text/plain", charset="utf-8"
-        )
+        return web.Response(text=text, status=status)
 
     async def _status_pieces(self) -> Iterable[bytes]:
         if self._rates.is_stale(time.monotonic()):
@@ -62,5 +62,5 @@ class Reports:
         return status_json(self._look(), self._rates, time.monotonic)
 
     async def _metrics_pieces(self) -> Iterable[bytes]:
-        machine = await asyncio.get_running_loop().run_in_executor(self._machine_reader, read_machine)
+        machine = await self._machine_reader.run(read_machine)
         return exposition(self._look(), machine, time.monotonic())

@@ -67,7 +67,9 @@ def test_a_change_runs_with_no_black_frame_is_saved_as_sent_and_is_undone(client
     assert answer.status == 200 and answer.headers["ETag"] == client.ask("GET", "config").headers["ETag"]
     assert bridge.config.read_bytes() == before.replace(b"= 2\n", "= 2 # é\r\nreverse = true\n".encode())
     bridge.wait_for_frame(b"defabc")
-    assert [each["name"] for each in client.ask("GET", "config/versions").json["versions"]] == ["1"]
+    (version,) = client.ask("GET", "config/versions").json["versions"]
+    change = {"place": 'output "roof"', "key": "reverse", "old": None, "new": "true"}
+    assert (version["name"], version["changes"], version["change_count"]) == ("1", [change], 1)
     assert client.ask("GET", "config/versions/1").body == before
     assert client.ask("POST", "config/undo", If_Match='"stale"').status == 412
     assert client.ask("POST", "config/undo").status == 200
@@ -173,6 +175,7 @@ def test_an_edit_that_makes_no_sense_is_refused(client, bridge, path):
 def test_the_menus_follow_the_board_and_the_doctor_does_not_find_the_service_in_its_own_way(client):
     devices = client.ask("GET", "config/menus?board=pi4").json["choices"]["device"]
     assert devices[0]["value"] == "/dev/spidev0.0" and "pin 19" in devices[0]["label"]
+    assert "dpi:18" in [each["value"] for each in devices]
     findings = client.ask("GET", "doctor").json["findings"]
     assert findings and not [each for each in findings if each["level"] != "ok" and "in use" in each["text"]]
 
@@ -186,6 +189,7 @@ def test_the_shipped_schema_is_the_served_one(client):
 def test_the_helper_process_comes_back_if_it_dies(client, bridge):
     assert client.ask("GET", "config/schema").status == 200
     (helper,) = psutil.Process(bridge.process.pid).children()
+    assert helper.nice() == 19
     helper.kill()
     wait_for(lambda: helper.status() == psutil.STATUS_ZOMBIE)
     assert client.ask("GET", "config/schema").status == 200
@@ -196,18 +200,21 @@ def test_the_marker_passes_the_configured_end_and_the_show_returns(client, bridg
     assert client.ask("POST", "guide", {"output": "roof", "led": 4}).status == 200
     bridge.wait_for_frame([6, 0, 0] * 3 + [64] * 3)
     client.ask("POST", "guide", {"output": "roof", "led": 1})
-    bridge.wait_for_frame([64] * 3 + [0] * 9)
+    wait_for(lambda: bridge.frames()[-1].rstrip(b"\0") == bytes([64] * 3))
     assert client.ask("DELETE", "guide").status == 200
     bridge.wait_for_frame(b"abcdef")
     assert client.files() == files
 
 
-def test_a_guide_lights_the_wire_s_colours_whatever_is_mapped_and_ends_with_a_save(client, bridge):
+def test_a_guide_lights_the_wire_s_colours_whatever_is_mapped_and_outlasts_a_save(client, bridge):
     client.run(STRIP | {"order": "BGR", "gamma": 5, "solid": True, "input_order": "W"})
     client.ask("POST", "guide", {"output": "roof", "led": 2, "slot": 0})
     bridge.wait_for_frame([0, 0, 0, 64, 0, 0])
     assert client.put("gamma = 5", "gamma = 1").status == 200
     bridge.send("ddp", ddp(0, b"z"))
+    assert client.ask("GET", "status").json["outputs"][0]["takeover"]["pattern"] == "guide"
+    assert bridge.frames()[-1] == bytes([0, 0, 0, 64, 0, 0])
+    client.ask("DELETE", "guide")
     bridge.wait_for_frame(b"z" * 6)
 
 
@@ -227,15 +234,64 @@ def test_handing_back_ends_a_guide(client, bridge):
     bridge.wait_for_frame(b"abcdef")
 
 
+def test_a_blackout_ends_a_guide_and_outlasts_it(client, bridge):
+    client.ask("POST", "guide", {"output": "roof", "led": 2})
+    bridge.wait_for_frame([6, 0, 0, 64, 64, 64])
+    shown = len(bridge.frames())
+    client.ask("POST", "takeover", {"pattern": "blackout", "seconds": 3600})
+    bridge.wait_for_frame(bytes(6))
+    client.ask("POST", "guide", {"output": "roof", "led": 1})
+    bridge.wait_for_frame([64, 64, 64, 0, 0, 0])
+    client.ask("DELETE", "guide")
+    bridge.wait_for_frame(bytes(6))
+    assert b"abcdef" not in bridge.frames()[shown:]
+    client.ask("POST", "release")
+
+
+def test_a_tap_lights_a_stretch_for_a_while_and_needs_only_the_token(client, bridge):
+    client.run(STRIP, http={"token": TOKEN})
+    assert bridge.request("POST", "/api/light", {"output": "roof"}).status == 401
+    assert client.ask("POST", "light", {"output": "roof", "led": 2, "count": 2}).status == 400
+    shown = len(bridge.frames())
+    assert client.ask("POST", "light", {"output": "roof", "led": 2, "seconds": 0.3}).status == 200
+    wait_for(lambda: bridge.frames()[shown:][-2:] == [bytes([0, 0, 0, 64, 64, 64]), b"abcdef"])
+
+
+def test_listen_offers_the_whole_run_of_a_console_that_is_off_by_one(client, bridge):
+    client.run(output(name="roof", device="spidev0.0", pixels=256, artnet={"universe": 0}))
+    bridge.send("artnet", artdmx(1, bytes(510)), artdmx(2, bytes(258)))
+    bridge.send("artnet", artdmx(0, bytes(510)), sender="127.0.0.2")
+    (run,) = wait_for(lambda: client.ask("GET", "unpatched").json["unpatched"])
+    assert (run["first"], run["last"], run["channels"], run["patched"]) == (1, 2, 768, 1)
+
+
+def test_check_tells_of_a_schedule_of_lanes_and_of_segments_that_overrule(client, bridge):
+    edits = {
+        ("board",): "pi4",
+        ("schedule", 0): {"from": "17:00", "until": "23:00", "brightness": 0.5},
+        ("output", 1): output(name="tree", device="dpi:18", chip="ws2812b", brightness=0.1, ddp={"offset": 6}),
+        ("output", 1, "pixels"): None,
+        ("output", 1, "segment"): [{"name": "star", "pixels": 1, "brightness": 0.4}, {"pixels": 1}],
+    }
+    draft = {"text": bridge.config.read_text(), "edits": [{"path": path, "value": edits[path]} for path in edits]}
+    report = client.ask("POST", "config/check", draft).json
+    facts = [(fact["path"], fact["text"]) for fact in report["facts"]]
+    assert report["ok"] and (["output", 1, "device"], "data on pin 12 (GPIO18)") in facts
+    assert any(path == ["schedule", 0] and text.endswith("23:00") for path, text in facts)
+    assert "schedule 1" in [change["key"] for change in report["changes"]]
+    (remark,) = [each for each in report["remarks"] if each["path"] == ["output", 1, "brightness"]]
+    assert "overruled by 1 segment: star" in remark["text"]
+
+
 def test_what_arrives_unpatched_is_listed_in_runs(client, bridge):
     bridge.send("artnet", *(artdmx(universe, bytes(100)) for universe in (8, 7, 20)))
     bridge.send("ddp", ddp(3000, bytes(30), push=False), ddp(3030, bytes(30)))
     wait_for(lambda: sum(row["channels"] for row in client.ask("GET", "unpatched").json["unpatched"]) == 360)
     rows = [tuple(row.values()) for row in client.ask("GET", "unpatched").json["unpatched"]]
     assert sorted(rows) == [
-        ("artnet", "127.0.0.1", 7, 8, 200),
-        ("artnet", "127.0.0.1", 20, 20, 100),
-        ("ddp", "127.0.0.1", 3000, 3059, 60),
+        ("artnet", "127.0.0.1", 7, 8, 200, 0),
+        ("artnet", "127.0.0.1", 20, 20, 100, 0),
+        ("ddp", "127.0.0.1", 3000, 3059, 60, 0),
     ]
 
 

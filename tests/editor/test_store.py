@@ -56,6 +56,36 @@ def test_a_change_by_hand_during_a_save_wins(file):
     assert list(file.parent.iterdir()) == [file] and file.read_bytes() == b"by hand"
 
 
+@pytest.mark.parametrize("undoing", [False, True])
+@pytest.mark.parametrize(("call", "in_place"), [("fsync", True), ("fsync", False), ("replace", True)])
+def test_a_change_by_hand_while_any_step_waits_for_the_card_is_kept(tmp_path, monkeypatch, call, in_place, undoing):
+    real = getattr(os, call)
+    for step in itertools.count():
+        (file := tmp_path / f"{step}.toml").write_bytes(b"0")
+        store, calls = Store(file), itertools.count()
+        for text in (b"1", b"2"):
+            save(store, text)
+        undo(store)
+
+        def stalled(*arguments, file=file, calls=calls, step=step):
+            if next(calls) == step:
+                if not in_place:
+                    file.unlink()
+                file.write_bytes(b"by hand")
+            return real(*arguments)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(os, call, stalled)
+            try:
+                undo(store) if undoing else save(store, b"new")
+            except ChangedError:
+                assert [text for _, text in store.history()] == [b"2", b"0"]
+        if next(calls) <= step:
+            break
+        assert b"by hand" in [store.read(), *(text for _, text in store.history())]
+    assert step >= 2
+
+
 def test_the_text_is_on_the_disk_before_its_name_and_the_name_before_the_answer(file, monkeypatch):
     """A kill cannot show this, but a power cut would."""
     steps, fsync, replace = [], os.fsync, os.replace
