@@ -102,8 +102,8 @@ class Library:
         slow = [name for name in fit.covered if self._max_fps[name] < fps * _RATE_LEEWAY]
         if not slow or header.frames == 1:
             return None
-        rates = some_of((f'"{name}" {int(self._max_fps[name])}' for name in slow), limit=4)
+        rates = some_of((f'"{name}" can show only {int(self._max_fps[name])}' for name in slow), limit=4)
         return (
-            f"has {fps:.0f} frames/s, more than {'some outputs' if len(slow) > 1 else 'an output'} can show ({rates}), "
-            "so frames are left out there; render it at a lower rate, or spread the pixels over more outputs"
+            f"has {fps:.0f} frames/s, but {rates}, so frames are left out; "
+            "render it at a lower rate, or spread the pixels over more outputs"
         )

@@ -25,7 +25,7 @@ _SLACK = 0.75  # of a step: a frame that is later than this leaves a gap
 _MAX_LEAD = 3  # steps that frames may run ahead of their time before one is left out
 _BUNCH = 16  # frames
 _BUNCH_GAP_SECONDS = 0.004
-_WORTH_A_NEW_STEP = 0.97  # of the old one; a clock that is only a little fast costs a frame now and then
+_CLEARLY_SOONER = 0.9  # of a step
 
 
 class Held(NamedTuple):
@@ -144,13 +144,17 @@ class Recorder:
     def _shorter_step(self, moments: list[_Moment]) -> int | None:
         """If a frame would be left out because the console has sped up, the step that it now sends at."""
         for lost in (moment.left_out for moment in moments if moment.left_out):
-            times = _run_around(lost.at, _times_by_output(self._pending)[lost.output], self.step_ms / 1000)
-            gaps = [later - earlier for earlier, later in itertools.pairwise(times)]
-            is_rhythm = len(gaps) > _MAX_LEAD and median(gaps) > _BUNCH_GAP_SECONDS
-            if is_rhythm and median(gaps) * 1000 < self.step_ms * _WORTH_A_NEW_STEP:
+            times = _times_by_output(self._pending)[lost.output]
+            run = _run_around(lost.at, times, self.step_ms / 1000)
+            # A sudden change shows in the frames around the lost one, and a slight one only in all of them.
+            if len(run) > _MAX_LEAD + 1 and median(_gaps(run)) > _BUNCH_GAP_SECONDS:
+                step_ms = _step_of(run)
+            elif len(times) > _BASELINE and min(_gaps(times)) > _BUNCH_GAP_SECONDS:
                 step_ms = _step_of(times)
-                if step_ms < self.step_ms:
-                    return step_ms
+            else:
+                continue
+            if step_ms < self.step_ms:
+                return step_ms
         return None
 
     def _steps_at(self, at: float) -> float:
@@ -172,12 +176,16 @@ def _times_by_output(frames: Sequence[_Heard]) -> dict[str, list[float]]:
     return times
 
 
+def _gaps(times: Sequence[float]) -> list[float]:
+    return [later - earlier for earlier, later in itertools.pairwise(times)]
+
+
 def _run_around(at: float, times: list[float], step: float) -> list[float]:
-    """The times next to `at` that follow each other sooner than a step."""
+    """The times next to `at` that follow each other clearly sooner than a step."""
     first = last = times.index(at)
-    while first and times[first] - times[first - 1] < step * _WORTH_A_NEW_STEP:
+    while first and times[first] - times[first - 1] < step * _CLEARLY_SOONER:
         first -= 1
-    while last + 1 < len(times) and times[last + 1] - times[last] < step * _WORTH_A_NEW_STEP:
+    while last + 1 < len(times) and times[last + 1] - times[last] < step * _CLEARLY_SOONER:
         last += 1
     return times[first : last + 1]
 
@@ -186,7 +194,7 @@ def _step_of(times: Sequence[float]) -> int:
     """Rounded down, because a step that is too short repeats a frame now and then, and one too long loses one."""
     if len(times) < 3:
         return _UNSTEADY_STEP_MS
-    usual = median(later - earlier for earlier, later in itertools.pairwise(times))
+    usual = median(_gaps(times))
     span = min(_BASELINE, len(times) // 2)
     period = median(later - earlier for earlier, later in zip(times, times[span:], strict=False)) / span
     doubt_ms = min(0.5, _JITTER_MS / span)

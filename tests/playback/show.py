@@ -5,15 +5,17 @@ import itertools
 from collections import defaultdict
 from concurrent.futures import Future
 
+from bridge.engine.events import Received
 from bridge.playback.deck import Deck
 from bridge.playback.status import describe
 from bridge.protocols import multisync
 from tests.support.fseq import fseq
+from tests.support.packets import sacn
 from tests.support.rig import Rig, output
 
 MASTER = "10.0.0.7"
 STRIP = output(sacn={"universe": 1}, on_loss="blackout")
-BLACK = [0, 0, 0]
+BLACK, LIVE = [0, 0, 0], [9, 9, 9]
 
 
 def numbered(tag, count):
@@ -89,6 +91,10 @@ class Show:
         heapq.heappush(self._events, (moment, next(self._order), action))
 
     def tick(self):
+        events, self.rig.events = self.rig.events, []
+        for event in events:
+            if isinstance(event, Received) and self.deck.recording:
+                self.deck.recording.hear(event.output, event.channels, event.at)
         self.deck.tick(self.now)
         self.rig.collect()
 
@@ -114,6 +120,7 @@ class Show:
     def reload(self, *outputs, **playback):
         """As in the service, only the last frame that the reload leaves for each output is shown."""
         self._outputs = outputs or self._outputs
+        self.tick()
         shown = self.rig.shown
         before = {name: len(frames) for name, frames in shown.items()}
         self.rig.reload(*self._outputs, playback={"folder": str(self.folder)} | playback, **self.top)
@@ -122,5 +129,22 @@ class Show:
         for name in shown:
             del shown[name][before.get(name, 0) : -1], self.rig.times[name][before.get(name, 0) : -1]
 
-    def sequence(self, universe):
-        return next(self._sequences[universe])
+    def send(self, levels, universe=1):
+        self.rig.send("sacn", sacn(universe, levels, next(self._sequences[universe]) % 256))
+        self.tick()
+
+    def send_live(self, seconds, universe=1):
+        for _ in range(round(seconds / 0.05)):
+            self.send(LIVE, universe)
+            self.wait(0.05)
+
+    def record(self, name):
+        self.rig.engine.tap(True)
+        self.deck.record(name, self.now)
+        self.tick()
+
+    def stop(self):
+        """How the recording ended."""
+        saving = self.deck.stop(self.now)
+        self.wait(1)
+        return saving.result(0)

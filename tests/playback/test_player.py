@@ -2,20 +2,13 @@ import itertools
 
 import pytest
 
-from tests.playback.show import BLACK, STRIP, Show, numbered
+from tests.playback.show import BLACK, LIVE, STRIP, Show, numbered
 from tests.support.fseq import fseq, zstd
 from tests.support.packets import sacn
 from tests.support.rig import output
 
 A, B, C = numbered(1, 40), numbered(2, 7), numbered(3, 200)
 FILES = {"a.fseq": A, "b.fseq": B, "c.fseq": C}
-LIVE = [9, 9, 9]
-
-
-def send_live(show, seconds, universe=1):
-    for _ in range(round(seconds / 0.05)):
-        show.rig.send("sacn", sacn(universe, LIVE, show.sequence(universe)))
-        show.wait(0.05)
 
 
 def test_the_idle_list_loops_in_order_with_no_black_frame_and_keeps_its_beat(tmp_path):
@@ -50,7 +43,7 @@ def test_live_data_takes_over_at_once_and_hands_back_without_black(tmp_path):
     show = Show(tmp_path, files=FILES, idle=["c.fseq"])
     show.wait(1)
     began = show.now
-    send_live(show, 30)
+    show.send_live(30)
     assert show.times[show.frames.index(LIVE)] - began < 0.02
     assert show.status["summary"] == ["The idle list waits at c.fseq"]
     show.wait(4)
@@ -62,17 +55,17 @@ def test_live_data_takes_over_at_once_and_hands_back_without_black(tmp_path):
 def test_idle_goes_on_in_the_segment_that_no_console_drives(tmp_path):
     halves = output(segment=[{"pixels": 1, "sacn": {"universe": 1}}, {"pixels": 1, "sacn": {"universe": 2}}])
     show = Show(tmp_path, halves, files={"a.fseq": [frame * 2 for frame in A]}, idle=["a.fseq"])
-    send_live(show, 2, universe=2)
+    show.send_live(2, universe=2)
     assert show.changes[-20:] == [frame + LIVE for frame in A[-20:]]
 
 
 def test_a_file_played_by_hand_beats_live_data_and_then_hands_back(tmp_path):
     show = Show(tmp_path, files=FILES, idle=["c.fseq"])
-    send_live(show, 0.5)
+    show.send_live(0.5)
     show.play("a.fseq")
-    send_live(show, 0.5)
+    show.send_live(0.5)
     assert show.status["summary"][0] == "Playing a.fseq, 0:00 of 0:01"
-    send_live(show, 1)
+    show.send_live(1)
     assert show.changes[-42:] == [LIVE, *A, LIVE] and show.status["manual"] is None
 
 
@@ -234,5 +227,5 @@ def test_a_card_that_is_too_slow_is_named_and_delays_no_live_frame(tmp_path):
     assert show.status["late_frames"]["idle"] > 100 and show.frames[-1][1:] > [1, 80]
     assert '"a.fseq" cannot be read as fast as it plays' in show.hints()
     show.disk_seconds = 3600
-    send_live(show, 0.05)
+    show.send_live(0.05)
     assert show.frames[-1] == LIVE

@@ -133,3 +133,18 @@ def test_keep_this_look_outlives_the_console_and_a_restart_and_a_recording_is_sa
         assert {ask(bridge, *edit)[0] for edit in edits} == {403}
         assert [ask(bridge, "POST", f"/api/{route}", token=None)[0] for route in ("play", "stop")] == [401, 401]
         assert ask(bridge, "POST", "/api/play", {"file": "take.fseq"})[0] == 200
+
+
+def test_a_stop_of_the_service_leaves_no_draft_and_replaces_no_file(tmp_path):
+    shows = tmp_path / "sequences"
+    with socket.socket() as client, Bridge(tmp_path, ROOF, http=EDITING) as bridge:
+        put(bridge, "evening.fseq", fseq(A))
+        ask(bridge, "POST", "/api/record", {"file": "evening.fseq"})
+        bridge.send("sacn", sacn(1, B[0]))
+        bridge.wait_for_frame(B[0])
+        client.connect(("127.0.0.1", bridge.http_port))
+        head = f"PUT /api/sequences/b.fseq HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {TOKEN}\r\n"
+        client.sendall(f"{head}Content-Length: 999\r\n\r\n".encode() + fseq(B))
+        wait_for(lambda: len(list(shows.iterdir())) == 3)
+    assert sorted(path.name for path in shows.iterdir()) == ["evening-unfinished-1.fseq", "evening.fseq"]
+    assert (shows / "evening.fseq").read_bytes() == fseq(A) and 'saved as "evening-unfinished-1.fseq"' in bridge.log

@@ -1,0 +1,134 @@
+"""Reloads, recordings, looks, the schedule and changed files, each with the others."""
+
+import itertools
+import random
+
+import pytest
+
+from bridge.playback.deck import Scheduled
+from bridge.playback.still import Colour
+from tests.playback.show import BLACK, STRIP, Show
+from tests.support.fseq import SYNC, fseq, read_plain, sync
+from tests.support.rig import output
+
+PAIR = STRIP | {"pixels": 2}
+HALVES = [{"pixels": 1, "sacn": {"universe": number}} for number in (1, 2)]
+RELOADS = {  # each with the file's pixels that the LEDs then show
+    "rename": (PAIR | {"name": "roof"}, [0, 1]),
+    "reverse": (PAIR | {"reverse": True}, [1, 0]),
+    "lengthen": (PAIR | {"pixels": 3, "reverse": True}, [2, 1, 0]),
+    "shorten": (STRIP, [0]),
+    "move": (PAIR | {"name": "roof", "fseq": {"channel": 10}}, [3, 4]),
+    "split": (output(segment=[half | {"fseq": {"channel": 4 - 3 * n}} for n, half in enumerate(HALVES)]), [1, 0]),
+    "dimmer": (PAIR | {"sacn": {"universe": 1, "channel": 2, "dimmer_channel": 1}}, [0, 1]),
+}
+
+
+def film(tag, count, pixels=5):
+    """Each pixel tells its file, its frame and its place."""
+    return [[level for pixel in range(pixels) for level in (tag, number, pixel % 250 + 1)] for number in range(count)]
+
+
+def begin(show, layer):
+    if layer == "manual":
+        show.deck.play("a.fseq", loops=False)
+    elif layer == "look":
+        show.deck.set_look("a.fseq")
+    elif layer == "idle":
+        show.deck.set_scheduled(Scheduled(("a.fseq",), None))
+    show.hear(*[sync(SYNC, "a.fseq")] * (layer == "multisync"))
+
+
+@pytest.mark.parametrize("layer", ["manual", "look", "multisync", "idle"])
+@pytest.mark.parametrize("kind", RELOADS)
+def test_a_reload_shows_the_same_frame_in_the_new_layout_before_the_card_answers(tmp_path, layer, kind):
+    show = Show(tmp_path, PAIR, files={"a.fseq": film(1, 40)}, multisync=True)
+    begin(show, layer)
+    show.wait(0.26)
+    before, (strip, pixels) = len(show.frames) * (kind not in ("rename", "move")), RELOADS[kind]
+    show.reload(strip, multisync=True)
+    assert show.frames[before:] == [[level for pixel in pixels for level in (1, 10, pixel + 1)]]
+    show.wait(0.25)
+    assert [frame[1] for frame in show.changes[-11:]] == list(range(10, 21))
+
+
+def test_in_a_wide_file_a_moved_output_keeps_its_picture_until_its_new_channels_are_read(tmp_path):
+    far = PAIR | {"fseq": {"channel": 3001}}
+    show = Show(tmp_path, far, files={"a.fseq": film(1, 3, pixels=12_000)}, idle=["a.fseq"])
+    show.wait(0.01)
+    show.reload(far | {"name": "roof", "fseq": {"channel": 30_016}}, idle=["a.fseq"])
+    show.wait(0.01)
+    assert show.frames == [[1, 0, 1, 1, 0, 2], [1, 0, 6, 1, 0, 7]]
+
+
+def test_a_hidden_idle_list_waits_though_another_output_has_nothing_to_show(tmp_path):
+    other = output(name="other", sacn={"universe": 2}, fseq={"channel": 901})
+    show = Show(tmp_path, STRIP, other, files={"a.fseq": film(1, 200)}, idle=["a.fseq"])
+    show.wait(1)
+    show.send_live(2)
+    assert show.status["summary"] == ["The idle list waits at a.fseq"]
+    assert show.status["idle"]["position"] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("layer", ["manual", "look", "multisync", "idle"])
+@pytest.mark.parametrize(
+    "new",
+    [fseq(film(2, 250), variables=bytes(4)), fseq(film(2, 250, pixels=7)), fseq(film(2, 250), packing="zlib")],
+    ids=["longer header", "wider", "packed"],
+)
+def test_a_copy_over_a_file_that_plays_shows_no_wrong_colour(tmp_path, layer, new):
+    show = Show(tmp_path, files={"a.fseq": fseq(film(1, 250))}, multisync=True)
+    begin(show, layer)
+    show.wait(0.5)
+    (tmp_path / "a.fseq").write_bytes(new)
+    show.wait(4.5)
+    old, after = ([frame[:3] for frame in film(tag, 250)] for tag in (1, 2))
+    count = sum(frame[0] == 1 for frame in show.changes)
+    rest = show.changes[count:]
+    assert show.changes[:count] == old[:count] and "was written over" in show.hints()
+    assert rest and rest == (after[: len(rest)] if layer in ("look", "idle") else [BLACK])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_in_any_order_nothing_goes_dark_no_live_frame_is_lost_and_only_a_stop_replaces_a_file(tmp_path, seed):
+    chance, names = random.Random(seed), ["a.fseq", "b.fseq", "take.fseq"]
+    files = {name: film(tag, 30) for tag, name in enumerate(names, 1)}
+    top = {"control": {"sacn": {"universe": 9}, "looks": names[:2]}}
+    keys = {"idle": names[:2], "multisync": True}
+    show = Show(tmp_path, PAIR, files=files, top=top, **keys)
+    deck, older, sent = show.deck, (tmp_path / "take.fseq").read_bytes(), []
+    show.wait(0.1)
+    show.record("take.fseq")
+
+    def send():
+        for _ in range(chance.randrange(1, 30)):
+            sent.append([200, *len(sent).to_bytes(2)])
+            show.send(sent[-1] * 3)
+            show.wait(pause)
+
+    def upload():
+        show.store("a.fseq", film(4, chance.randrange(1, 30)))
+        deck.file_changed("a.fseq")
+
+    actions = [
+        send,
+        upload,
+        lambda: show.reload(RELOADS[chance.choice(["rename", "reverse", "lengthen", "shorten"])][0], **keys),
+        lambda: deck.play(chance.choice(names), loops=False),
+        lambda: deck.set_look(chance.choice([None, None, *names[:2]])),
+        lambda: deck.set_scheduled(
+            chance.choice([None, Scheduled(None, Colour(5, 5, 5)), Scheduled(("b.fseq",), None)])
+        ),
+        lambda: show.hear(sync(SYNC, chance.choice(names), chance.randrange(30))),
+    ]
+    for _ in range(80):
+        pause, show.disk_seconds = chance.choice([0.02, 0.04, 0.06]), chance.choice([0.001, 0.03])
+        chance.choice(actions)()
+        show.tick()
+        show.wait(chance.choice([0, 0.01, 0.4]))
+        assert (tmp_path / "take.fseq").read_bytes() == older
+    assert all(any(frame) for frames in show.rig.shown.values() for frame in frames)
+    assert show.stop().problem is None
+    firsts = (list(frame[:3]) for frame in read_plain((tmp_path / "take.fseq").read_bytes())[2])
+    assert [frame for frame, _ in itertools.groupby(frame for frame in firsts if any(frame))] == sent
+    assert sorted(path.name for path in tmp_path.iterdir()) == names
