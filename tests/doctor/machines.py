@@ -65,6 +65,18 @@ class MadeUp:
         self.write(f"/dev/spidev{bus}.0", "").chmod(0o660)
         return self
 
+    def connector(self, card, name, *, console=False):
+        self.write(f"/sys/class/drm/{card}-{name}/status", "connected\n")
+        self.write(f"/sys/class/drm/{card}/device/{'graphics/fb0/name' if console else 'uevent'}", "")
+        self.write(f"/dev/dri/{card}", "").chmod(0o660)
+        return self
+
+    def booted_with_lanes(self, *gpios):
+        self.write("/proc/sys/kernel/osrelease", "6.12.47+rpt-rpi-v8\n")
+        pins = self.write("/sys/firmware/devicetree/base/pixelbridge-lanes/pixelbridge,pins", "")
+        pins.write_bytes(struct.pack(f">{len(gpios)}I", *gpios))
+        return self.connector("card1", "DPI-1")
+
     def process(self, pid, *words, uid=0, files=(), unit=None):
         self.write(f"/proc/{pid}/status", f"Name:\tx\nUid:\t{uid}\t{uid}\t{uid}\t{uid}\n")
         self.write(f"/proc/{pid}/comm", Path(words[0]).name + "\n")

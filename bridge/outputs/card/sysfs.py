@@ -13,7 +13,7 @@ _CONNECTOR = re.compile(r"(card\d+)-(.+)")
 _FIRST_SAFE_KERNEL = (6, 6, 31)  # Raspberry Pi OS of May 2024
 # As Raspberry Pi OS, rpi-update, Ubuntu, Arch and Alpine name their builds of Raspberry Pi's kernel.
 _RASPBERRY_PI_BUILD = re.compile(r"\+rpt|-v[678]|-raspi|-rpi|^[\d.]+\+$")
-_DEBIAN_BUILD = re.compile(r"\+deb|\+bpo|^\d+\.\d+\.0-")
+_DEBIAN_BUILD = re.compile(r"\+deb|\+bpo")  # one of these ends in -rpi too
 
 
 class Connector(NamedTuple):
