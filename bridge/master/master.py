@@ -101,7 +101,17 @@ class Master:
         self.settings.follow(timetable)
         if not config.control:
             self.desk = None
-        self._tick()
+        self.tick()
+
+    def tick(self) -> None:
+        """Looks at the clock, now and from now on."""
+        self.stop()
+        self._timer = asyncio.get_running_loop().call_later(_TICK_SECONDS, self.tick)
+        if time.monotonic() - self._clock_checked >= _CLOCK_CHECK_SECONDS:
+            self._clock_checked, self.clock_synchronised = time.monotonic(), clock.is_synchronised()
+            time.tzset()  # the board's time zone may have been changed
+        self.settings.advance(time.time())
+        self._act(FADE_SECONDS)
 
     async def close(self) -> None:
         """Saves what is still due."""
@@ -152,20 +162,18 @@ class Master:
             hints.append(Hint(("desk", "no-look"), text, harmless=True))
         return hints
 
-    def _tick(self) -> None:
-        self.stop()
-        self._timer = asyncio.get_running_loop().call_later(_TICK_SECONDS, self._tick)
-        if time.monotonic() - self._clock_checked >= _CLOCK_CHECK_SECONDS:
-            self._clock_checked, self.clock_synchronised = time.monotonic(), clock.is_synchronised()
-            time.tzset()  # the board's time zone may have been changed
-        self.settings.advance(time.time())
-        self._act(FADE_SECONDS)
-
     def _act(self, seconds: float) -> None:
         self.store.save(self.settings.hand)
         if not self.running:
             return
         now = time.monotonic()
+        if self.look != self._look:
+            self._look = self.look
+            self._player.set_look(self.look)
+            if self.level > self._level:
+                # The new picture reaches the writers at the end of this step. The old one must not flare up first.
+                asyncio.get_running_loop().call_soon(self._act, seconds)
+                return
         if self.level != self._level:
             # A fade that is under way keeps its end, or a touch of the desk would make it jump.
             self._glides_until = max(self._glides_until, now + seconds)
@@ -173,9 +181,6 @@ class Master:
                 self._falls_until = self._glides_until
             self._level = self.level
             self._glide(self._level, self._glides_until - now)
-        if self.look != self._look:
-            self._look = self.look
-            self._player.set_look(self.look)
         # The light falls before the show changes, or a show that is meant to be dim would begin with a flash.
         if self.settings.show() != self._show and now >= self._falls_until:
             self._show = self.settings.show()

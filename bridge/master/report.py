@@ -11,6 +11,15 @@ from bridge.master.settings import KEYS, Key, Settings, Show
 from bridge.master.timetable import Change, Timetable, Wants
 from bridge.model import Config, Entry
 
+_COLOURS = {
+    "#ff9329": "warm white",
+    "#ffffff": "white",
+    "#ff0000": "red",
+    "#00ff00": "green",
+    "#0000ff": "blue",
+    "#000000": "black",
+}
+
 Json = dict[str, Any]
 
 
@@ -63,7 +72,11 @@ def desk_summary(master: Master, now: float) -> str:
 def show_in_words(show: Show) -> str:
     if show.play:
         return f"play {some_of(map(printable, show.play), 3)}"
-    return f"colour {_hex(show.colour)}" if show.colour else "back to the idle list"
+    return colour_in_words(show.colour) if show.colour else "back to the idle list"
+
+
+def colour_in_words(colour: tuple[int, int, int]) -> str:
+    return _COLOURS.get(_hex(colour), f"colour {_hex(colour)}")
 
 
 def percent(share: float) -> str:
@@ -142,8 +155,9 @@ def _change(settings: Settings, before: Wants | None, change: Change) -> Json:
     if power != settings.setting("power", before).value:
         words.append("on" if power else "off")
     if power and show != settings.show(before):
-        idle = "the colour ends" if settings.show(before).colour else "the sequences end"
-        words.append(show_in_words(show) if any(show) else idle)
+        colour = settings.show(before).colour
+        ending = f"{colour_in_words(colour)} ends" if colour else "the sequences end"
+        words.append(show_in_words(show) if any(show) else ending)
     if power and brightness != settings.setting("brightness", before).value:
         words.append(f"brightness {percent(brightness)}")
     if not words:

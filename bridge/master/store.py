@@ -18,9 +18,9 @@ FORMAT = 1
 QUIET_SECONDS = 0.3
 FREE_WRITES = 10
 SECONDS_PER_WRITE = 30.0
+RETRY_SECONDS = 10.0
 
 _LONGEST_WAIT = 2.0  # for quiet
-_RETRY_SECONDS = 10.0
 _MAX_BYTES = 4096
 
 
@@ -83,7 +83,7 @@ class Store:
                 await asyncio.sleep(QUIET_SECONDS)
             await self._write()
             if self.unsaved:
-                await asyncio.sleep(_RETRY_SECONDS)
+                await asyncio.sleep(RETRY_SECONDS)
 
     async def _write(self) -> None:
         hand = self._wanted
