@@ -6,7 +6,7 @@ import contextlib
 import json
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from ipaddress import IPv4Address, IPv4Interface
 
@@ -18,6 +18,8 @@ from bridge.net.interfaces import list_interfaces
 from bridge.protocols import PORTS, TITLES, DropError, Protocol, artnet, ddp
 
 MAX_NODES = 1000
+
+_SECONDS = 3.0
 
 
 @dataclass
@@ -31,17 +33,14 @@ class Node:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("hosts", nargs="*", metavar="HOST", help="whom to ask; default: broadcast on every network")
-    parser.add_argument("--seconds", type=between(0.1, 60.0), default=3.0, help="how long to listen; default: 3")
+    parser.add_argument("--seconds", type=between(0.1, 60.0), default=_SECONDS, help="how long to listen; default: 3")
     parser.add_argument("--artnet-port", type=between(1, 65535), default=PORTS["artnet"])
     parser.add_argument("--ddp-port", type=between(1, 65535), default=PORTS["ddp"])
     parser.add_argument("--json", action="store_true", help="print the nodes as JSON")
 
 
 def run(args: argparse.Namespace) -> int:
-    own = [] if args.hosts else [address for each in list_interfaces() if each.up for address in each.addresses]
-    hosts = [resolve(host) for host in args.hosts] or _broadcast_addresses(own)
-    nodes = _without_loopback_twins(asyncio.run(_discover(hosts, args)), own)
-    nodes.sort(key=lambda node: (socket.inet_aton(node.address), node.protocol))
+    nodes = find_nodes(args.hosts, args.seconds, args.artnet_port, args.ddp_port)
     if args.json:
         print(json.dumps([vars(node) | {"universes": sorted(node.universes)} for node in nodes], indent=2))
         return 0
@@ -50,8 +49,26 @@ def run(args: argparse.Namespace) -> int:
         name = f"{printable(node.name, 64):<18} {printable(node.description, 80)}"
         print(f"{node.address:<16}{TITLES[node.protocol]:<9}{name}{universes}")
     if not nodes:
-        print(f"No node answered on {', '.join(hosts) or 'any network'}. Check the cable, subnet and firewall.")
+        asked = ", ".join(map(printable, args.hosts or _broadcast_addresses(_own_addresses())))
+        print(f"No node answered on {asked or 'any network'}. Check the cable, subnet and firewall.")
     return 0
+
+
+def find_nodes(
+    hosts: Sequence[str] = (),
+    seconds: float = _SECONDS,
+    artnet_port: int = PORTS["artnet"],
+    ddp_port: int = PORTS["ddp"],
+) -> list[Node]:
+    """Without `hosts`, it broadcasts on every network."""
+    own = [] if hosts else _own_addresses()
+    asked = [resolve(host) for host in hosts] or _broadcast_addresses(own)
+    nodes = _without_loopback_twins(asyncio.run(_discover(asked, seconds, artnet_port, ddp_port)), own)
+    return sorted(nodes, key=lambda node: (socket.inet_aton(node.address), node.protocol))
+
+
+def _own_addresses() -> list[IPv4Interface]:
+    return [address for each in list_interfaces() if each.up for address in each.addresses]
 
 
 def _broadcast_addresses(own: list[IPv4Interface]) -> list[str]:
@@ -65,7 +82,7 @@ def _without_loopback_twins(nodes: list[Node], own: list[IPv4Interface]) -> list
     return [node for node in nodes if not (node.protocol in local and IPv4Address(node.address).is_loopback)]
 
 
-async def _discover(hosts: list[str], args: argparse.Namespace) -> list[Node]:
+async def _discover(hosts: list[str], seconds: float, artnet_port: int, ddp_port: int) -> list[Node]:
     nodes: dict[tuple[str, str], Node] = {}
 
     def add(node: Node) -> None:
@@ -82,8 +99,8 @@ async def _discover(hosts: list[str], args: argparse.Namespace) -> list[Node]:
             add(Node("ddp", sender, str(status.get("mod", "")), f"{status.get('man', '')} {status.get('ver', '')}"))
 
     await asyncio.gather(
-        _ask(_open_artnet(args.artnet_port), artnet.build_poll(), hosts, args.artnet_port, args.seconds, on_artnet),
-        _ask(_open(0), ddp.build_query(ddp.STATUS), hosts, args.ddp_port, args.seconds, on_ddp),
+        _ask(_open_artnet(artnet_port), artnet.build_poll(), hosts, artnet_port, seconds, on_artnet),
+        _ask(_open(0), ddp.build_query(ddp.STATUS), hosts, ddp_port, seconds, on_ddp),
     )
     return list(nodes.values())
 

@@ -47,14 +47,14 @@ def add_config_argument(
     *,
     positional: bool = True,
     needed: bool = True,
-    text: str = "",
+    text: str = "the config",
     also: tuple[str, ...] = (),
 ) -> None:
     """Adds -c and --config, and CONFIG unless the command's argument is something else.
 
     They give `args.config`. If none is named, that is the default config where one is `needed`, and else None.
     """
-    text = text or f"default: {INSTALLED_CONFIG}, or else ./{LOCAL_CONFIG}"
+    text += f"; default: {INSTALLED_CONFIG}, or else ./{LOCAL_CONFIG}" * ("default" not in text)
     if positional:
         parser.add_argument("config", nargs="?", type=Path, action=_NameConfig, metavar="CONFIG", help=text)
     parser.add_argument("-c", "--config", *also, type=Path, action=_NameConfig, help="the same" if positional else text)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from bridge.cli.options import INSTALLED_CONFIG, between, installed_config, protocol_among, resolve
+from bridge.cli.options import add_config_argument, between, default_config, protocol_among, resolve
 from bridge.common.errors import UserError
 from bridge.common.text import counted, either, print_warning, printable, universes_in_words
 from bridge.config.load import load_config
@@ -31,7 +31,7 @@ _ORDER_ADVICE = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("host", metavar="HOST", nargs="?", default="localhost", help='default: localhost; or "multicast" for sACN')
-    add("-c", "--config", type=Path, help=f"light what this config drives; default: {INSTALLED_CONFIG}, if it exists")
+    add_config_argument(parser, positional=False, needed=False, text="light what this config drives")
     add("--protocol", type=protocol_among(*_PROTOCOLS), help="sacn, artnet or ddp; default: the config's, or sacn")
     add("--pattern", type=_pattern, help=f"{', '.join(PATTERNS)} or a colour; default: rainbow, or solid with --colour")
     add("--colour", "--color", type=_colour, help="of solid and chase: a name, ff8000 or 255,128,0; default: red")
@@ -111,18 +111,18 @@ def _look(args: argparse.Namespace) -> Show:
 
 
 def _config(args: argparse.Namespace, protocol: Protocol | None) -> Config | None:
-    """The installed config gives way to any flag that describes another receiver."""
+    """The default config gives way to any flag that describes another receiver."""
     flags = [f"--{name.replace('_', '-')}" for name in _STRIP_FLAGS if getattr(args, name) is not None]
     if args.config and flags:
         raise UserError(f"the config gives the addresses and lengths; leave out {flags[0]}, or --config")
     if args.config:
         return load_config(args.config)
-    if flags or args.port or not (path := installed_config()):
+    if flags or args.port or not (path := default_config()):
         return None
     try:
         config = load_config(path)
     except UserError as error:
-        print_warning(f"the installed config is not used, so some LEDs may stay dark: {error.problems[0]}")
+        print_warning(f"{path} is not used, so some LEDs may stay dark: {error.problems[0]}")
         return None
     return config if protocol in (None, *config.protocols) else None
 

@@ -314,7 +314,12 @@ def build() -> str:
         board.with_row(dashboard.Row(title).id(next(ids)))
         for panel in panels:
             board.with_panel(panel.id(next(ids)))
-    return json.dumps(board.build(), cls=JSONEncoder, indent=2, sort_keys=True) + "\n"
+    built = json.loads(json.dumps(board.build(), cls=JSONEncoder))
+    # The builders give every variable the keys of an interval, which Grafana's schema does not have.
+    for variable in built["templating"]["list"]:
+        for key in ("auto", "auto_count", "auto_min"):
+            del variable[key]
+    return json.dumps(built, indent=2, sort_keys=True) + "\n"
 
 
 if __name__ == "__main__":

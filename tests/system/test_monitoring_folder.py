@@ -106,4 +106,4 @@ def test_the_dashboard_meets_grafanas_schema(tmp_path):
     lines = [f"const value{n}: Json<{kind}> = {json.dumps(value)};" for n, (kind, value) in enumerate(values)]
     wrong = '// @ts-expect-error: the check can fail\nconst wrong: Json<Partial<stat.Options>> = {colorMode: "x"};'
     (tmp_path / "check.ts").write_text(TYPED + "\n".join([*lines, wrong]))
-    run("node_modules/.bin/tsc", "--noEmit", "--strict", "--skipLibCheck", "--types", "", "check.ts", cwd=tmp_path)
+    run("node_modules/.bin/tsc", "--noEmit", "--strict", "--skipLibCheck", "check.ts", cwd=tmp_path)

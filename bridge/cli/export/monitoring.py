@@ -1,15 +1,12 @@
 """pixelbridge export monitoring: Prometheus and Grafana, ready to watch some bridges."""
 
 import argparse
-import contextlib
-import io
-import json
 import os
 import secrets
 import shlex
 from ipaddress import IPv4Address
 
-from bridge.cli import discover
+from bridge.cli.discover import find_nodes
 from bridge.cli.export.folder import add_folder_arguments, deliver_folder
 from bridge.cli.options import resolve
 from bridge.common.errors import UserError
@@ -54,14 +51,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _discover() -> list[Target]:
-    discover.add_arguments(parser := argparse.ArgumentParser())
-    with contextlib.redirect_stdout(io.StringIO()) as said:
-        discover.run(parser.parse_args(["--json"]))
-    bridges = [node for node in json.loads(said.getvalue()) if node["description"].startswith("pixelbridge ")]
+    bridges = [node for node in find_nodes() if node.description.startswith("pixelbridge ")]
     if not bridges:
         raise UserError("no bridge answered on this computer's networks; name each one with --host")
     print(f"Discovery does not tell a page's port. If one is not {DEFAULT_PORT}, give --host ADDRESS:PORT.")
-    return [Target(node["address"]) for node in bridges]
+    return [Target(node.address) for node in bridges]
 
 
 def _look_up(targets: list[Target]) -> dict[str, str]:
