@@ -73,8 +73,46 @@ class Image:
         unpack(self.archive.download([package]), kernel)
         shutil.copy(next(kernel.glob("boot/vmlinuz-*")), self.work / "kernel")
         _write_device_tree(next(kernel.rglob(f"{self.model.device_tree}.dtb")), self.work / "board.dtb")
+        self.add_modules(kernel, "spi-bcm2835", "spidev")
+        self.squash()
+        self.write_initrd(kernel, self.work / "initrd.cpio")
+
+    def add_modules(self, kernel, *names):
+        """From the folder that a kernel is unpacked in, with those that they need."""
+        (modules,) = (kernel / "lib/modules").iterdir()
+        run("depmod", "--basedir", kernel, modules.name)
+        installed = self.root / "usr/lib/modules" / modules.name
+        installed.mkdir(parents=True)
+        for file in (*_modules_for(kernel, *names), *modules.glob("modules.[bo]*")):
+            shutil.copy(file, installed)
+        run("depmod", "--basedir", self.root, modules.name)
+
+    def squash(self):
+        """Nothing reaches the guest that is added after this."""
         self._compile_bytecode()
-        self._add_modules(kernel)
+        run("mksquashfs", self.root, self.work / "root.img", "-comp", "zstd", "-Xcompression-level", "3")
+
+    def write_initrd(self, kernel, initrd):
+        folder = initrd.with_suffix("")
+        for name in ("dev", "lower", "upper", "new"):
+            (folder / name).mkdir(parents=True)
+        (folder / "root.img").hardlink_to(self.work / "root.img")
+        shutil.copy(self.root / "bin/busybox", folder)
+        for number, module in enumerate(_modules_for(kernel, "loop", "squashfs", "overlay")):
+            with (lzma.open if module.endswith(".xz") else open)(module, "rb") as file:
+                (folder / f"{number:02}.ko").write_bytes(file.read())
+        (folder / "init").write_text(
+            "#!/busybox sh\n"
+            "/busybox mount -t devtmpfs dev /dev\n"
+            "for module in /*.ko; do /busybox insmod $module; done\n"
+            "/busybox mount -t squashfs -o loop,ro /root.img /lower\n"
+            "/busybox mount -t tmpfs -o size=90% upper /upper; /busybox mkdir /upper/files /upper/work\n"
+            "/busybox mount -t overlay -o lowerdir=/lower,upperdir=/upper/files,workdir=/upper/work root /new\n"
+            "exec /busybox switch_root /new /sbin/init\n"
+        )
+        (folder / "init").chmod(0o755)
+        names = "\n".join(path.name for path in folder.iterdir())
+        run("cpio", "--create", "--format=newc", "-O", initrd, input=names, cwd=folder)
 
     def _prepare(self, place):
         path = self.root / place.lstrip("/")
@@ -100,43 +138,6 @@ class Image:
         for name in ("pixelbridge", "systemd-journald", "systemd-udevd"):
             self.write(f"/etc/systemd/system/{name}.service.d/slow.conf", "[Service]\nWatchdogSec=900\n")
 
-    def _add_modules(self, kernel):
-        (modules,) = (kernel / "lib/modules").iterdir()
-        run("depmod", "--basedir", kernel, modules.name)
-
-        def needed_for(*names):
-            plan = run("modprobe", "-C", os.devnull, "-d", kernel, "-S", modules.name, "-a", "--show-depends", *names)
-            return list(dict.fromkeys(line.split()[1] for line in plan.splitlines() if line.startswith("insmod")))
-
-        installed = self.root / "usr/lib/modules" / modules.name
-        installed.mkdir(parents=True)
-        for file in (*needed_for("spi-bcm2835", "spidev"), *modules.glob("modules.[bo]*")):
-            shutil.copy(file, installed)
-        run("depmod", "--basedir", self.root, modules.name)
-        self._write_initrd(needed_for("loop", "squashfs", "overlay"))
-
-    def _write_initrd(self, modules):
-        folder = self.work / "initrd"
-        for name in ("dev", "lower", "upper", "new"):
-            (folder / name).mkdir(parents=True)
-        run("mksquashfs", self.root, folder / "root.img", "-comp", "zstd", "-Xcompression-level", "3")
-        shutil.copy(self.root / "bin/busybox", folder)
-        for number, module in enumerate(modules):
-            with (lzma.open if module.endswith(".xz") else open)(module, "rb") as file:
-                (folder / f"{number:02}.ko").write_bytes(file.read())
-        (folder / "init").write_text(
-            "#!/busybox sh\n"
-            "/busybox mount -t devtmpfs dev /dev\n"
-            "for module in /*.ko; do /busybox insmod $module; done\n"
-            "/busybox mount -t squashfs -o loop,ro /root.img /lower\n"
-            "/busybox mount -t tmpfs -o size=90% upper /upper; /busybox mkdir /upper/files /upper/work\n"
-            "/busybox mount -t overlay -o lowerdir=/lower,upperdir=/upper/files,workdir=/upper/work root /new\n"
-            "exec /busybox switch_root /new /sbin/init\n"
-        )
-        (folder / "init").chmod(0o755)
-        names = "\n".join(path.name for path in folder.iterdir())
-        run("cpio", "--create", "--format=newc", "-O", self.work / "initrd.cpio", input=names, cwd=folder)
-
     def _compile_bytecode(self):
         """With the guest's own version of Python, which the guest would need minutes for."""
         name = f"python{self.model.python}"
@@ -144,6 +145,12 @@ class Image:
         folders = [self.root / "usr/lib" / name, self.root / "opt"]
         skipped = r"/(tests?|lib2to3|f2py)/"
         run(*python, "-I", "-m", "compileall", "-q", "-x", skipped, "-s", self.root, "-p", "/", *folders)
+
+
+def _modules_for(kernel, *names):
+    (modules,) = (kernel / "lib/modules").iterdir()
+    plan = run("modprobe", "-C", os.devnull, "-d", kernel, "-S", modules.name, "-a", "--show-depends", *names)
+    return list(dict.fromkeys(line.split()[1] for line in plan.splitlines() if line.startswith("insmod")))
 
 
 def _write_device_tree(original, tree):

@@ -21,7 +21,7 @@ _PYTHON_PACKAGES = ("python3-numpy", "python3-psutil", "python3-uvloop", "python
 
 
 def ready_built(work, model):
-    """As install.sh leaves it, in a minute where the guest would need many. For arm64 only."""
+    """As install.sh leaves it, in a minute where the guest would need many. For 64-bit guests only."""
     image = Image(work, model, ["libpython3-dev"])
     copy_checkout(image.root / "src")
     site = image.root / f"{VENV[1:]}/lib/python{model.python}/site-packages"
