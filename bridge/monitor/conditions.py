@@ -1,10 +1,12 @@
-"""Logs each change in the state of an output, a device or the network, so that the log ends on what is true."""
+"""Logs each change of an output, a device, the network or the master, so that the log ends on what is true."""
 
 import logging
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from bridge.common.ratelimit import Bucket
+from bridge.master.master import Master
+from bridge.master.report import desk_summary, percent, setter, show_in_words
 from bridge.monitor.snapshot import Snapshot
 from bridge.protocols import TITLES
 
@@ -41,6 +43,7 @@ class ConditionLog:
 
 def _conditions(snapshot: Snapshot, now: float) -> Iterator[tuple[Subject, _Condition]]:
     yield ("network", ""), _faults_or(snapshot.network.problems, "the network works again")
+    yield from _master_conditions(snapshot.master, now)
     faults = snapshot.bank.faults(now)
     for name, arbiter in snapshot.engine.arbiters.items():
         output, senders = arbiter.output, arbiter.senders
@@ -54,6 +57,26 @@ def _conditions(snapshot: Snapshot, now: float) -> Iterator[tuple[Subject, _Cond
             text = " and ".join(f"{TITLES[protocol]} from {address}" for protocol, address in senders.items())
             text = f"showing {text}" if senders else "waiting for data"
             yield ("signal", name), _Condition(tuple(senders) or None, [f'output "{name}": {text}'])
+
+
+def _master_conditions(master: Master, now: float) -> Iterator[tuple[Subject, _Condition]]:
+    settings = master.settings
+    power, brightness = settings.setting("power"), settings.setting("brightness")
+    if power.by == brightness.by == "default":
+        yield ("master", ""), _Condition(None, ["master: on, at full"])
+    else:
+        text = f"master: {'on' if power.value else 'off'} {setter(settings, 'power')}; "
+        text += f"brightness {percent(brightness.value)} {setter(settings, 'brightness')}"
+        yield ("master", ""), _Condition((power, brightness), [text])
+    show = settings.show()
+    yield ("schedule", ""), _Condition(show if any(show) else None, [f"schedule: {show_in_words(show)}"])
+    if desk := master.desk_state(now):
+        dimmer = master.desk.dimmer if master.desk else 255
+        state = (
+            None if desk == "waiting" else (desk, master.look, dimmer == 0, dimmer == 255)
+        )  # not each step of a fade
+        level = logging.WARNING if desk == "lost" else logging.INFO
+        yield ("desk", ""), _Condition(state, [desk_summary(master, now)], level)
 
 
 def _faults_or(faults: list[str], recovery: str) -> _Condition:

@@ -1,4 +1,4 @@
-"""The JSON of /api/status, built in small steps. docs/status-page.md lists the fields, which are a fixed interface."""
+"""The JSON of /api/status, built in small steps. Its fields are a fixed interface."""
 
 import re
 from collections import deque
@@ -9,11 +9,15 @@ from typing import Any
 from msgspec.json import encode
 
 from bridge import __version__
+from bridge.common.hint import Hint
 from bridge.common.text import number_ranges, printable, until_nul
 from bridge.engine.merge.universe import Universe
-from bridge.engine.merge.winners import contenders
 from bridge.engine.show.arbiter import Arbiter
+from bridge.master.report import describe, local_clock
+from bridge.model import Config
 from bridge.monitor.metrics import current_ma, limiter
+from bridge.monitor.segments import describe_segments
+from bridge.monitor.showing import layers, takeover, why
 from bridge.monitor.snapshot import Snapshot
 from bridge.outputs.writer import Writer
 from bridge.pixels.layout import Span, ddp_bytes
@@ -74,7 +78,7 @@ def status_json(state: Snapshot, rates: FrameRates, clock: Callable[[], float]) 
     engine, writers, config = state.engine, state.bank.writers, state.config
     arbiters, now = engine.arbiters, clock()
     tables: dict[Protocol, dict[int, Universe]] = {"sacn": engine.sacn.universes, "artnet": engine.artnet.universes}
-    fps = rates.measure(writers, now)
+    fps, playback = rates.measure(writers, now), state.playback.status(now)
     head = {
         "name": printable(config.name),
         "version": __version__,
@@ -85,12 +89,16 @@ def status_json(state: Snapshot, rates: FrameRates, clock: Callable[[], float]) 
         "editable": config.http.token is not None and config.http.allow_edit,
         "messages": _messages(state, now),
         "packets": {protocol: _packets(state, protocol) for protocol in PROTOCOLS},
-        "playback": state.playback.status(now),
+        "playback": playback,
+        "master": describe(state.master, now),
+        "clock": local_clock(state.master.settings),
+        "showing": why(state, list(arbiters.values()), playback, now),
+        "lanes": _lanes(config),
     }
     outputs = []
     for name, arbiter in arbiters.items():
         yield b""
-        outputs.append(_output(arbiter, writers[name], fps[name], clock()))
+        outputs.append(_output(state, arbiter, fps[name], playback, clock()))
     rows: list[_Input] = []
     for part in _inputs(tables, arbiters, clock):
         yield b""
@@ -106,14 +114,37 @@ def _messages(state: Snapshot, now: float) -> list[Json]:
         f"reload failed, so the old config keeps running: {_without_secrets(problem, state.config.http.token)}"
         for problem in state.reload_problems[:10]
     ]
-    texts = {
-        "error": [*state.bank.faults(now).values(), *state.network.problems, *refused],
-        "hint": [*state.bank.warnings(now), *(hint.text for hint in state.hints if not hint.harmless)],
-        "warning": [text.removeprefix(f"{state.config.path}: ") for text in state.config.warnings[:MAX_MESSAGES]],
-        "note": [hint.text for hint in state.hints if hint.harmless],
+    errors = {"device": state.bank.faults(now).values(), "network": state.network.problems, "reload": refused}
+    hints = state.all_hints(now)
+    kinds = {
+        "error": [Hint((topic,), text) for topic, texts in errors.items() for text in texts],
+        "hint": [hint for hint in hints if not hint.harmless],
+        "warning": [
+            notice._replace(text=notice.text.removeprefix(f"{state.config.path}: "))
+            for notice in state.config.notices[:MAX_MESSAGES]
+        ],
+        "note": [hint for hint in hints if hint.harmless],
     }
-    messages = [(kind, text) for kind, each in texts.items() for text in each]
-    return [{"kind": kind, "text": printable(text, 1000)} for kind, text in messages[:MAX_MESSAGES]]
+    messages = [(kind, hint) for kind, each in kinds.items() for hint in each]
+    return [
+        {
+            "kind": kind,
+            "text": printable(hint.text, 1000),
+            "topic": hint.topic,
+            "mend": hint.mend and hint.mend._asdict(),
+        }
+        for kind, hint in messages[:MAX_MESSAGES]
+    ]
+
+
+def _lanes(config: Config) -> Json | None:
+    if not config.lanes:
+        return None
+    return {
+        "count": sum(output.lane is not None for output in config.outputs),
+        "frames_per_second": round(1 / config.lanes.refresh_seconds, 1),
+        "experimental": True,
+    }
 
 
 def _without_secrets(problem: str, token: str | None) -> str:
@@ -132,8 +163,10 @@ def _packets(state: Snapshot, protocol: Protocol) -> Json:
     }
 
 
-def _output(arbiter: Arbiter, writer: Writer, fps: float, now: float) -> Json:
-    output, shown, takeover = arbiter.output, writer.shown, arbiter.override
+def _output(state: Snapshot, arbiter: Arbiter, fps: float, playback: Json, now: float) -> Json:
+    output, writer = arbiter.output, state.bank.writers[arbiter.output.name]
+    shown, cover, wire_ratio = writer.shown, takeover(state, arbiter), state.wire_ratio(output.name)
+    drawn_by = {claim.drawn_by.protocol for claim in arbiter.ownership.claims if claim.drawn_by}
     return {
         "name": output.name,
         "device": printable(output.device),
@@ -143,7 +176,12 @@ def _output(arbiter: Arbiter, writer: Writer, fps: float, now: float) -> Json:
         "state": "fault" if writer.fault(now) else arbiter.state,
         "showing": list(arbiter.senders),
         "playing": sorted(arbiter.playing),
-        "takeover": takeover and {"pattern": takeover.name, "seconds_left": round(max(0.0, takeover.until - now), 1)},
+        "takeover": cover and {"pattern": cover[0], "seconds_left": round(max(0.0, cover[1] - now), 1)},
+        "heard": [protocol for protocol in PROTOCOLS if protocol in drawn_by],
+        "layers": layers(state, arbiter),
+        "why": why(state, [arbiter], playback, now),
+        "lane": output.lane,
+        "wire_ratio": wire_ratio and round(wire_ratio, 3),
         "frames_per_second": round(fps, 1),
         "frames_skipped": writer.skipped,
         "spi_errors": writer.errors + writer.stalls,
@@ -151,6 +189,8 @@ def _output(arbiter: Arbiter, writer: Writer, fps: float, now: float) -> Json:
         "max_current_ma": output.max_current_ma,
         "limiter_ratio": round(limiter(writer), 3),
         "preview": shown.strip.preview(shown.rendered, PREVIEW_LEDS).tobytes().hex() if shown else "",
+        "segments": describe_segments(output, shown),
+        "segment_count": len(output.segments),
     }
 
 
@@ -176,7 +216,7 @@ def _inputs(
 
 def _sources(protocol: Protocol, universe: Universe, shown: bool, now: float) -> list[Json]:
     live = universe.live_sources(now)
-    winners = contenders(live) if shown else []
+    winners = universe.winners(now) if shown else []
     return [
         {
             "address": source.address,

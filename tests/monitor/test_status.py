@@ -1,13 +1,19 @@
 import json
 import re
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from bridge.common.errors import UserError
+from bridge.common.hint import Hint, Mend
+from bridge.common.threads import JobThread
 from bridge.config.load import load_config
+from bridge.engine.events import Desk, Picture
 from bridge.hints.find import find_hints
+from bridge.master.master import Master
+from bridge.master.timetable import Timetable
 from bridge.monitor.conditions import ConditionLog
 from bridge.monitor.metrics import exposition
 from bridge.monitor.status import FrameRates, status_json
@@ -16,7 +22,6 @@ from bridge.outputs.strip import Strip
 from bridge.outputs.writer import Shown, Writer
 from bridge.pixels.layout import Frame
 from bridge.playback.deck import Deck
-from bridge.playback.disk import DiskThread
 from bridge.playback.status import describe
 from bridge.service.state import State
 from bridge.web import controls
@@ -30,10 +35,14 @@ class Watched(Rig):
     def __init__(self, *outputs, **top):
         super().__init__(*outputs, **top)
         network = SimpleNamespace(problems=[], listening=True, interfaces=[], kernel_drops=lambda protocol: 0)
-        deck = self.deck = Deck(self.config, self.engine, DiskThread)
+        deck = self.deck = Deck(self.config, self.engine, JobThread)
         playback = SimpleNamespace(status=lambda now: describe(deck, now), problems=0)
         multisync = SimpleNamespace(packets=0, dropped={})
-        self.state = State(self.config, self.engine, network, self.bank(), playback, multisync, self.now, ready=True)
+        master = self.master = Master(self.config, None, None, lambda: self.engine.desk_heard)
+        master.settings.follow(Timetable(self.config.schedule, None))
+        master.settings.advance(time.time())
+        parts = network, self.bank(), playback, multisync, master, SimpleNamespace(showing=None)
+        self.state = State(self.config, self.engine, *parts, self.now, ready=True)
 
     def bank(self):
         strips = {each.name: Strip(each) for each in self.config.outputs}
@@ -67,6 +76,73 @@ def test_an_output_goes_from_waiting_to_live_to_lost():
     rig.wait(3)
     assert rig.status()["outputs"][0]["state"] == "lost"
     assert rig.senders() == [("sacn", 7, 7, []), ("ddp", 3000, 3005, [])]
+
+
+def test_a_lost_output_names_only_the_protocol_that_it_had():
+    rig = Watched(output(sacn={"universe": 1}, artnet={"universe": 0}, ddp={"offset": 0}))
+    assert rig.status()["outputs"][0]["heard"] == []
+    rig.send("sacn", sacn(1, [1, 2, 3]))
+    rig.wait(3)
+    strip = rig.status()["outputs"][0]
+    assert (strip["state"], strip["heard"]) == ("lost", ["sacn"])
+
+
+def test_it_says_what_is_showing_and_why():
+    always = {"from": "00:00", "until": "24:00", "colour": "#ff9329", "brightness": 0.4}
+    rig = Watched(output(name="a", sacn={"universe": 1}), output(name="b", sacn={"universe": 2}), schedule=[always])
+    dimmed = ". Dimmed to 40% by schedule entry 1"
+
+    def sentences():
+        status = rig.status()
+        return [text.removesuffix(dimmed) for text in (status["showing"], *(each["why"] for each in status["outputs"]))]
+
+    assert rig.status()["showing"] == "Nothing: waiting for data" + dimmed
+    rig.send("sacn", sacn(1, [1, 2, 3]))
+    assert sentences() == [f"Live sACN from {DESK}"] * 2 + ["Nothing: waiting for data"]
+    rig.engine.play("idle", {"b": Picture(bytes(4), frozenset([0]))}, rig.now)
+    assert sentences()[0] == f"Live sACN from {DESK}, warm white by schedule entry 1"
+    rig.wait(3)
+    assert sentences()[1] == "Signal lost: holding the last frame"
+    rig.master.settings.set_by_hand("power", 0, "10.0.0.7", time.time())
+    rig.state.guide.showing = "b", rig.now + 5
+    assert [text.partition(" (")[0] for text in sentences()[1:]] == ["Switched off by hand from 10.0.0.7", "A guide"]
+    assert rig.status()["outputs"][1]["takeover"] == {"pattern": "guide", "seconds_left": 5}
+
+
+@pytest.mark.parametrize("keys", [{"zigzag": 3}, {"zigzag": 3, "reverse": True}, {"width": 3, "null_start": 2}])
+def test_a_matrix_is_previewed_as_it_was_sent(keys):
+    segments = [{"pixels": 2, "sacn": {"universe": 2, "channel": 4}}, {"pixels": 6, "sacn": {"universe": 1}} | keys]
+    rig = Watched(output(segment=segments))
+    rig.send("sacn", sacn(1, range(18)))
+    rig.wait(0.1)
+    line, panel = rig.status()["outputs"][0]["segments"]
+    assert (line["first"], line["leds"], line["starts"], line["matrix"]) == (0, 2, {"sacn": [2, 4]}, None)
+    assert panel["first"] == 2 + keys.get("null_start", 0)
+    assert panel["matrix"] == {"width": 3, "height": 2, "columns": 3, "rows": 2, "preview": bytes(range(18)).hex()}
+
+
+def test_many_segments_and_a_large_matrix_are_cut_short():
+    segments = [{"pixels": 128 * 96, "zigzag": 128}] + [{"pixels": 1}] * 99
+    strip = Watched(output(ddp={"offset": 0}, segment=segments)).status()["outputs"][0]
+    matrix = strip["segments"][0]["matrix"]
+    assert (len(strip["segments"]), strip["segment_count"]) == (64, 100)
+    assert (matrix["columns"], matrix["rows"], len(matrix["preview"])) == (64, 48, 64 * 48 * 6)
+
+
+def test_lanes_are_listed():
+    lanes = [output(name=f"o{n}", device=f"dpi:{n}", chip="ws2812b", sacn={"universe": n}) for n in (18, 4)]
+    rig = Watched(*lanes, board="pi4")
+    status = rig.status()
+    assert ([each["lane"] for each in status["outputs"]], status["lanes"]["count"]) == ([18, 4], 2)
+    assert b'pixelbridge_output_lane{output="o18"} 18' in b"".join(exposition(rig.state.snapshot(), [], rig.now))
+
+
+def test_no_name_brings_a_control_character_into_the_metrics():
+    rig = Watched(output(name="a\x1b[2J\r", sacn={"universe": 1}), name="b\x1b\x9b")
+    status = rig.state.playback.status(rig.now) | {"manual": {"file": "c\x1b.fseq"}}
+    rig.state.playback.status = lambda now: status
+    text = b"".join(exposition(rig.state.snapshot(), [], rig.now)).decode()
+    assert text.replace("\n", "").isprintable() and r"c\\x1b.fseq" in text
 
 
 def test_universes_with_the_same_senders_share_a_row():
@@ -104,6 +180,10 @@ def test_errors_come_before_hints():
     assert [message["kind"] for message in status["messages"]] == ["error", "hint"]
     assert status["messages"][0]["text"] == "unplugged"
     assert "off by one" in status["messages"][1]["text"]
+    assert [message["topic"] for message in status["messages"]] == ["device", rig.state.hints[0].topic]
+    rig.state.hints = [Hint(("sync", "desk"), "late", mend=Mend("sync", False))]
+    messages = json.loads(b"".join(status_json(rig.state.snapshot(), FrameRates(), lambda: rig.now)))["messages"]
+    assert [message["mend"] for message in messages] == [None, {"key": "sync", "value": False}]
     assert (status["healthy"], status["outputs"][0]["state"]) == (False, "fault")
 
 
@@ -225,6 +305,18 @@ def test_a_signal_that_returns_within_a_minute_is_logged(told):
         assert told(rig) + told(rig) == [f'output "strip": showing sACN from {DESK}']
         rig.wait(3)
         assert told(rig) + told(rig) == ['output "strip": signal lost; holding the last frame']
+
+
+def test_a_desk_s_fade_is_one_line_and_its_loss_another(told):
+    rig, lines = Watched(output(sacn={"universe": 1}), control={"sacn": {"universe": 9}}), []
+    for dimmer in (204, 153, 102):
+        rig.master.desk, rig.engine.desk_heard = Desk(dimmer, 0), rig.now
+        lines += told(rig)
+    rig.now += 3
+    assert lines + told(rig) == [
+        "The desk is live: dimmer 80%, no look",
+        "The desk is lost, and its values hold: dimmer 40%, no look",
+    ]
 
 
 def test_a_device_and_a_network_that_return_are_logged(told):
