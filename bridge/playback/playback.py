@@ -49,12 +49,12 @@ class PlaybackError(Exception):
 class Playback:
     """Stored shows, as the service and its routes see them. No method blocks."""
 
-    def __init__(self, config: Config, engine: Engine, *hooks: Callable[..., None]) -> None:
-        """The last hook sets who hears the live frames."""
+    def __init__(self, config: Config, engine: Engine, tap: Callable[[Tap | None], None]) -> None:
+        """`tap` sets who hears the live frames."""
         self.problems = 0  # at the last call of `hints`
         self.range_text = ""  # the outputs' channels, as a MultiSync ping has them
         self._loop = asyncio.get_running_loop()
-        self._tap = hooks[-1]
+        self._tap = tap
         # Each has a thread, so that a long upload holds up neither a play command nor a frame.
         self._disks = {name: JobThread(name) for name in ("files", "uploads", "checks")}
         self._files = self._disks["files"]

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 
 from bridge import __version__
+from bridge.common.files import sync_file
 from bridge.playback.folder import SUFFIX, FileLostError, Folder
 from bridge.playback.fseq import FRAME_COUNT_AT, MAX_FILE_BYTES, MAX_SECONDS, SequenceError, build_header, identity
 
@@ -86,9 +87,9 @@ class Writer:
 
     def _commit(self, count: int) -> None:
         file = self._draft.file.fileno()
-        os.fsync(file)
+        sync_file(file)
         os.pwrite(file, count.to_bytes(4, "little"), FRAME_COUNT_AT)
-        os.fsync(file)
+        sync_file(file)
         self.frames = count
 
     def _publish(self) -> None:

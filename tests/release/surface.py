@@ -1,22 +1,18 @@
-"""Describes what users rely on. Run as a script from the root of a release, it prints the record of that release."""
+"""Describes what users rely on. It runs on every release, so it imports only what they all have."""
 
 import contextlib
 import io
 import itertools
 import json
 import re
-import sys
 import tempfile
 import urllib.error
 import urllib.request
 import zlib
 from pathlib import Path
 
-sys.path.insert(0, "")
-
 from bridge.chips.catalogue import chip_names
 from bridge.cli import main
-from bridge.common.errors import UserError
 from bridge.config.load import load_config
 from tests.support import packets
 from tests.support.process import Bridge, wait_for
@@ -24,6 +20,7 @@ from tests.support.rig import Rig, output
 
 FILES = Path(__file__).with_name("files")
 PLANNED = ("name", "device", "chip", "leds", "order", "gain", "segments", "max_current_ma")
+WIRED = ("wiring", "actual_hz", "patterns", "max_fps")
 BOARDS = "generic pi0 pi1 pi2 pi3 pi4 pi5 rockchip allwinner beaglebone beaglebone-am6"
 REQUESTS = [
     ("GET", "/", None, None),
@@ -42,11 +39,19 @@ REQUESTS = [
 ]
 
 
+def outcome(*arguments):
+    """A command's exit status, and what it prints."""
+    out = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True)
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()):
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
+    return status, out.buffer.getvalue().decode()
+
+
 def said(*arguments):
-    out = io.StringIO()
-    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(io.StringIO()), contextlib.suppress(SystemExit):
-        main(list(map(str, arguments)))
-    return out.getvalue()
+    return outcome(*arguments)[1]
 
 
 def fields(value, path=""):
@@ -60,13 +65,13 @@ def fields(value, path=""):
 
 def flags():
     commands = re.findall(r"^    (\w+) ", said("--help"), re.MULTILINE)
-    options = {
-        name: " ".join(re.findall(r"^  (-.*?)(?:  |$)", said(name, "--help"), re.MULTILINE)) for name in commands
-    }
-    return {
-        *commands,
-        *(f"{name} {flag}" for name in commands for flag in re.findall(r"(?<!\w)--?[a-z][\w-]*", options[name])),
-    }
+    found = set(commands)
+    for name in commands:
+        # The flags of `export` are now those of its first format.
+        text = said(name, "--help") + (said(name, "qlcplus", "--help") if name == "export" else "")
+        options = " ".join(re.findall(r"^  (-.*?)(?:  |$)", text, re.MULTILINE))
+        found |= {f"{name} {flag}" for flag in re.findall(r"(?<!\w)--?[a-z][\w-]*", options)}
+    return found
 
 
 def command_json():
@@ -85,8 +90,17 @@ def chips_on_boards():
             for chip in chip_names():
                 strip = f'name = "a", device = "/dev/spidev0.0", chip = "{chip}", pixels = 10, ddp = {{}}'
                 (path := Path(folder, "a.toml")).write_text(f'board = "{board}"\noutput = [{{ {strip} }}]')
-                with contextlib.suppress(UserError):
+                with contextlib.suppress(Exception):  # the refusal's class has moved between releases
                     found.add(f"{load_config(path).outputs[0].profile.name} on {board}")
+    return found
+
+
+def board_files():
+    """What users' own board files make of a config: its pins, clocks and bit patterns."""
+    found = set()
+    for path in FILES.glob("on-*.toml"):
+        for plan in json.loads(said("check", path, "--json"))["outputs"]:
+            found |= {f"{path.name} {plan['name']} {key} {json.dumps(plan[key])}" for key in WIRED}
     return found
 
 
@@ -127,7 +141,12 @@ def service():
         found |= wait_for(lambda: status_once(lambda strip: strip["takeover"]))
         ports = ["--artnet-port", bridge.ports["artnet"], "--ddp-port", bridge.ports["ddp"]]
         found |= fields(json.loads(said("discover", "127.0.0.1", *ports, "--seconds", 0.3, "--json")), "discover")
-        metrics = bridge.get("/metrics")[1]
+        return found | metric_names(bridge)
+
+
+def metric_names(bridge):
+    """Each with its type and its labels."""
+    found, metrics = set(), bridge.get("/metrics")[1]
     for name, labels in re.findall(r"^(\w+)(\{.*\})? ", metrics, re.MULTILINE):
         found |= {f"metric {name}", *(f"metric {name} label {label}" for label in re.findall(r'(\w+)="', labels))}
     return found | {f"metric {kind}" for kind in re.findall(r"^# TYPE (.*)", metrics, re.MULTILINE)}
@@ -145,18 +164,3 @@ def ask(bridge, method, route, token, body):
         kind = response.headers.get_content_type()
         title = f"{method} {route} {token} {body}: {response.status} {kind}"
         return {title} | (fields(json.load(response), f"{title} ") if kind == "application/json" else set())
-
-
-def _wrapped(items):
-    rows = (json.dumps(items[first : first + 4])[1:-1] for first in range(0, len(items), 4))
-    return "[\n " + ",\n ".join(rows) + "\n]"
-
-
-PARTS = {"flags": flags, "command_json": command_json, "chips_on_boards": chips_on_boards, "service": service}
-
-if __name__ == "__main__":
-    parts = {name: sorted(describe()) for name, describe in PARTS.items()}
-    files = {path.name: stored(path) for path in sorted(FILES.glob("*.toml"))}
-    lines = [f'"{name}": {_wrapped(part)}' for name, part in parts.items()]
-    rows = ",\n".join(f' "{name}": {json.dumps(facts)}' for name, facts in files.items())
-    print("{\n" + ",\n".join([*lines, f'"files": {{\n{rows}\n}}']) + "\n}")

@@ -1,4 +1,4 @@
-"""What worked with release 0.1.0 still works. surface.py made the record, and files/ holds what that release stored."""
+"""What worked with a release still works. record.py made the records, and files/ holds what the releases stored."""
 
 import json
 from pathlib import Path
@@ -7,9 +7,11 @@ import pytest
 
 import bridge
 from bridge.cli import main
-from tests.release import surface
+from tests.release import running, surface
+from tests.release.record import PARTS
+from tests.support.process import wait_for
 
-RECORD = json.loads(Path(__file__).with_name("0.1.0.json").read_text())
+RECORDS = [json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in ("0.1.0", "6bcef28")]
 
 
 def cut_to(value, model):
@@ -21,15 +23,43 @@ def cut_to(value, model):
     return value
 
 
-@pytest.mark.parametrize("part", surface.PARTS)
+@pytest.mark.parametrize("part", PARTS)
 def test_nothing_is_gone(part):
-    assert RECORD[part] and sorted(set(RECORD[part]) - surface.PARTS[part]()) == []
+    released = {item for record in RECORDS for item in record.get(part, ())}
+    assert released and sorted(released - PARTS[part]()) == []
 
 
-@pytest.mark.parametrize("name", RECORD["files"])
+@pytest.mark.parametrize("name", RECORDS[-1]["files"])
 def test_a_stored_config_gives_the_same_plan_and_picture(name):
-    released = RECORD["files"][name]
-    assert cut_to(surface.stored(surface.FILES / name), released) == released
+    today = surface.stored(surface.FILES / name)
+    for released in (record["files"][name] for record in RECORDS if name in record["files"]):
+        assert cut_to(today, released) == released
+
+
+def test_a_recording_a_look_and_the_versions_of_a_config_open_whole(tmp_path):
+    bridge, versions = running.reopened(tmp_path), tmp_path / ".bridge.toml.versions"
+    texts = {path.stem: path.read_bytes() for path in versions.iterdir()}
+    with bridge:
+        ask = running.Asker(bridge)
+        roof, tree = (list(map(bytes, frames)) for frames in zip(*running.RECORDED, strict=True))
+        bridge.wait_for_frame(roof[-1])  # the look, which the config has as its idle list
+        bridge.wait_for_frame(tree[-1], "spidev1.0")
+        listed = json.loads(ask("GET", "/api/sequences").body)["files"]
+        assert [(file["name"], file["problem"], file["warning"]) for file in listed] == [
+            ("look-1.fseq", None, None),
+            ("take.fseq", None, None),
+        ]
+        ask("POST", "/api/play", {"file": "take.fseq", "loop": True})
+        for device, frames in (("spidev0.0", roof), ("spidev1.0", tree)):
+            wait_for(
+                lambda device=device, frames=frames: set(bridge.frames(device)) - {bytes(len(frames[0]))} == set(frames)
+            )
+
+        names = [version["name"] for version in json.loads(ask("GET", "/api/config/versions").body)["versions"]]
+        assert names == ["undone", "2", "1"]
+        assert {name: ask("GET", f"/api/config/versions/{name}").body for name in names} == texts
+        for name in names[1:]:
+            assert ask("POST", "/api/config/undo").status == 200 and bridge.config.read_bytes() == texts[name]
 
 
 def test_the_public_python_names(capsys):
