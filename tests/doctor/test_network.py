@@ -130,3 +130,11 @@ def test_nobody_is_told_to_disable_ssh(pi4):
 def test_the_real_kernels_settings_can_be_read():
     setting = Path("/proc/sys/net/ipv4/ip_unprivileged_port_start")
     assert Machine().number(str(setting)) == int(setting.read_text())
+
+
+@pytest.mark.parametrize("words", ["", "bridge.toml", "-c bridge.toml", "--config=bridge.toml", "--config bridge.toml"])
+def test_the_service_is_recognised_however_it_was_given_its_config(pi4, words):
+    pi4.listener("udp", "0.0.0.0", 5568)
+    pi4.process(400, *SERVICE, *words.split(), files=["socket:[77]"])
+    pi4.link("/proc/400/cwd", "/etc/pixelbridge")
+    assert "held by pixelbridge running this config" in sacn_port(pi4).text

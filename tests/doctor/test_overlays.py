@@ -9,6 +9,7 @@ from bridge.config.load import load_config
 from bridge.doctor.changes import REBOOT_MARK
 from bridge.doctor.examine import examine_as_service
 from bridge.doctor.machine import Machine
+from tests.consoles.shows import ddp, model, write_show
 from tests.doctor.machines import STRIP
 
 CONFIG_TXT = "/boot/firmware/config.txt"
@@ -167,3 +168,14 @@ def test_the_service_sees_no_clash_with_itself_and_notices_lost_dma(pi4):
     assert [each.check for each in findings if each.level in ("warning", "problem")] == ["clock"]
     pi4.write("/sys/class/spi_master/spi0/device/uevent", "")
     assert any("has lost DMA" in each.text for each in examine_as_service(config, Machine(pi4.root)))
+
+
+def test_the_buses_of_an_import_are_switched_on_by_the_lines_that_their_outputs_name(made_up, tmp_path):
+    pi = made_up("pi4")
+    write_show(tmp_path, [ddp()], [model(f"string {port}", 30 * port - 29, port=port) for port in range(1, 6)])
+    config = pi.write("/etc/pixelbridge/bridge.toml", "")
+    config.unlink()
+    assert main(["import", "xlights", str(tmp_path), "--board", "pi4", "-o", str(config)]) == 0
+    assert main(["doctor", str(config), "--root", str(pi.root), "--fix-boot", "--yes"]) == 0
+    named = [output.boot_line for output in load_config(config, pi.root).outputs]
+    assert len(named) == 5 and set(named) <= set(pi.path(CONFIG_TXT).read_text().split())
