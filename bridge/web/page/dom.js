@@ -44,3 +44,14 @@ export function saveAs(blob, name) {
 export function option(value, label = value) {
   return Object.assign(element("option", "", label), { value });
 }
+
+export function onStatus(show) {
+  document.addEventListener("status", ({ detail }) => show(detail));
+}
+
+// A dot in a colour such as "#ff9329".
+export function swatch(colour) {
+  const dot = element("span", "dot");
+  dot.style.backgroundColor = colour;
+  return dot;
+}

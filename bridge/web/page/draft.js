@@ -1,27 +1,38 @@
 // The config as it is being edited. The bridge makes each edit in the text, so that comments and order stay.
 
-import { askWithToken } from "./api.js";
+import { askWithToken } from "./token.js";
 import { $, write } from "./dom.js";
 
 const PAUSE_MS = 200; // after a keystroke
+const RETRY_MS = 1500; // while the bridge is away
 const PATIENCE_MS = 130_000;
+const AWAY = [0, 502, 503, 504]; // no answer, a proxy's, or a service that is starting
 const MAX_EDITS = 50; // then they are folded into the text
 
-// `report` is the answer of api/config/check. Listeners hear "report", and "replaced" when inputs need new values.
+// `report` is the answer of api/config/check. Listeners hear "report", "replaced" when inputs need new values, and
+// "unchecked" when a check has failed.
 export const draft = Object.assign(new EventTarget(), { report: null });
 let saved = null; // { text, etag }: the file that the draft began with
 let origin = "";
 let edits = [];
 let revision = 0;
+let checkedRevision = 0; // the one that `report` is about
+let needsRefill = false;
 let timer;
 let latest = Promise.resolve();
 
-export const isDirty = () => Boolean(saved) && (draft.report?.text ?? origin) !== saved.text;
+export const isChecked = () => checkedRevision === revision;
+export const isDirty = () =>
+  Boolean(saved) && (isChecked() ? draft.report.text !== saved.text : edits.length > 0 || origin !== saved.text);
+export const valueAt = (path) => path.reduce((table, step) => table?.[step], draft.report.table);
 export const isStale = () => Boolean(draft.report) && draft.report.etag !== saved.etag;
 
 // Resolves to the answer if it is a success. Otherwise the page says what went wrong.
 export async function request(path, options = {}, complaint = $("#trouble")) {
-  const answer = await askWithToken(path, { patience: PATIENCE_MS, ...options });
+  return accepted(await askWithToken(path, { patience: PATIENCE_MS, ...options }), complaint);
+}
+
+function accepted(answer, complaint) {
   const refusal = answer.body.problems?.join("\n") ?? answer.body.error;
   write(complaint, answer.code === 200 ? "" : refusal || "This needs the token. Reload the page to enter it.");
   return answer.code === 200 ? answer : null;
@@ -35,7 +46,7 @@ export async function readFile(path = "api/config") {
 // Takes up the file as it is now, unless there are changes to keep. Resolves to whether there is a draft.
 export async function open() {
   await settled();
-  return isDirty() ? check().then(() => true) : discard();
+  return isDirty() ? check(true).then(() => true) : discard();
 }
 
 export async function discard() {
@@ -65,28 +76,37 @@ export function typeText(text) {
   checkSoon();
 }
 
-// Null removes the key. Keystrokes in one field make one edit, so a field that was briefly empty keeps its comment.
-export function typeValue(path, value) {
-  if (`${edits.at(-1)?.path}` === `${path}`) edits.pop();
-  edits.push({ path, value });
+// Each edit is { path, value }, and null removes the key. Keystrokes in one field make one edit, so a field that was
+// briefly empty keeps its comment.
+export function typeValues(...typed) {
+  const paths = (list) => JSON.stringify(list.map((edit) => edit.path));
+  if (paths(edits.slice(-typed.length)) === paths(typed)) edits.length -= typed.length;
+  edits.push(...typed);
   checkSoon();
 }
 
-export function reshape(...more) {
+// For edits after which the inputs need building anew. Those that the bridge cannot make are taken back.
+export async function reshape(...more) {
   edits.push(...more);
-  return check(true);
+  const answer = await check(true);
+  if (answer?.code !== 400) return;
+  edits = edits.filter((edit) => !more.includes(edit));
+  await check(true);
+  accepted(answer, $("#trouble"));
 }
 
-export function settled() {
-  return timer ? check() : latest;
+export async function settled() {
+  await (timer ? check() : latest);
 }
 
+// Resolves to the bridge's answer, or to null if nothing was saved.
 export async function apply(complaint) {
   await settled();
+  if (!isChecked()) return null;
   const options = { method: "PUT", body: draft.report.text, headers: { "If-Match": saved.etag } };
   const answer = await request("api/config", options, complaint);
   await (answer ? discard() : check());
-  return Boolean(answer);
+  return answer?.body ?? null;
 }
 
 // Edits the file itself, for the guides. `editsFor` gets its table.
@@ -101,30 +121,42 @@ export async function applyAtOnce(editsFor, complaint) {
   return Boolean(after && (await request("api/config", options, complaint)));
 }
 
-function checkSoon() {
+function checkSoon(ms = PAUSE_MS) {
   revision++;
   clearTimeout(timer);
-  timer = setTimeout(check, PAUSE_MS);
+  timer = setTimeout(check, ms);
   document.body.classList.add("checking");
 }
 
+// Resolves to the bridge's answer, unless a newer check has taken this one's place.
 function check(replaced = false) {
   clearTimeout(timer);
   timer = null;
+  needsRefill ||= replaced;
   const mine = ++revision;
   document.body.classList.add("checking");
   latest = latest.then(async () => {
-    if (mine !== revision && !replaced) return;
-    const sent = [...edits];
-    const answer = await request("api/config/check", { json: { text: origin, edits: sent } });
-    if (mine === revision) document.body.classList.remove("checking");
-    if (!answer || (mine !== revision && !replaced)) return;
-    draft.report = answer.body;
-    if (mine === revision && sent.length > MAX_EDITS) [origin, edits] = [answer.body.text, []];
-    if (replaced) draft.dispatchEvent(new Event("replaced"));
-    draft.dispatchEvent(new Event("report"));
+    if (mine !== revision) return null;
+    const answer = await askWithToken("api/config/check", { patience: PATIENCE_MS, json: { text: origin, edits } });
+    if (mine !== revision) return null;
+    document.body.classList.remove("checking");
+    if (accepted(answer, $("#trouble"))) takeReport(answer.body);
+    else if (AWAY.includes(answer.code)) {
+      write($("#trouble"), "The bridge does not answer. Your changes are kept, and checked when it is back.");
+      checkSoon(RETRY_MS);
+    }
+    if (!isChecked()) draft.dispatchEvent(new Event("unchecked"));
+    return answer;
   });
   return latest;
+}
+
+function takeReport(report) {
+  [draft.report, checkedRevision] = [report, revision];
+  if (edits.length > MAX_EDITS) [origin, edits] = [report.text, []];
+  if (needsRefill) draft.dispatchEvent(new Event("replaced"));
+  needsRefill = false;
+  draft.dispatchEvent(new Event("report"));
 }
 
 addEventListener("beforeunload", (event) => isDirty() && event.preventDefault());

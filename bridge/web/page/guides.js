@@ -1,6 +1,6 @@
 // The three guides: colour order, length and listening. Each ends by saving one change.
 
-import { $, button, element, fill, option, sleep, write } from "./dom.js";
+import { $, button, element, fill, onStatus, option, sleep, write } from "./dom.js";
 import { applyAtOnce, readFile, request } from "./draft.js";
 import { PROTOCOLS, counted, place } from "./words.js";
 
@@ -137,8 +137,8 @@ function length({ name, leds, last_pixels: lastPixels }, table) {
 function listen({ name }, table) {
   chooseSegment(table, Object.keys(PROTOCOLS), async (segment) => {
     const arrivals = element("ul", "rows");
-    const advice = "Send to this bridge's address: sACN multicast is only heard on universes that an output uses.";
-    step("Start your console. What arrives, and no output uses, shows here.", arrivals, element("p", "quiet", advice));
+    const advice = "sACN multicast is heard on the low universes, and on those that a console announces. For others, send to this bridge's address.";
+    step("Start your console. What it sends shows here, unless the outputs use all of it already.", arrivals, element("p", "quiet", advice));
     const adopt = (protocol, first, words) => {
       const key = protocol === "ddp" ? "offset" : "universe";
       const edits = (output, path) => {
@@ -171,4 +171,4 @@ dialog.onclose = () => {
   if (wish) light(null);
 };
 setInterval(() => wish && light(wish), RENEW_MS);
-document.addEventListener("status", ({ detail }) => showOutputs(detail));
+onStatus(showOutputs);

@@ -1,25 +1,24 @@
 // The bar that counts a draft's changes, and the dialog that shows them before they are applied.
 
 import { $, element, withCode, write } from "./dom.js";
-import { apply, discard, draft, isDirty, isStale, rebase, settled } from "./draft.js";
+import { apply, discard, draft, isChecked, isDirty, isStale, rebase, settled } from "./draft.js";
+import { remarkItem } from "./notes.js";
 import { counted } from "./words.js";
 
 const dialog = $("#review");
 
-export function remarkItem({ is_problem: isProblem, text }) {
-  return element("li", isProblem ? "bad" : "warn", ...withCode(text));
-}
-
 // With the output's or table's name, for a remark that is not beside its field.
 export function placed(remark) {
   const [first, index] = remark.path;
-  const name = first === "output" && draft.report.table?.output?.[index]?.name;
+  const entry = first === "schedule" && index !== undefined && `Schedule entry ${index + 1}`;
+  const name = first === "output" ? draft.report.table?.output?.[index]?.name : entry;
   return name ? { ...remark, text: `${name}: ${remark.text}` } : remark;
 }
 
 // `notes` are lines to read first.
 export async function review(notes = []) {
   await settled();
+  if (!isChecked()) return; // the page says why
   $("#review-notes").replaceChildren(...notes.map((note) => element("li", "", ...withCode(note))));
   write($("#review-refusal"), "");
   showReview();
@@ -35,10 +34,10 @@ function showReview() {
   // Until then, the list would count their changes as ours.
   $("#review-stale").hidden = !isStale();
   $("#review-changes").hidden = $("#review details").hidden = isStale();
-  $("#apply").disabled = !ok || isStale() || !diff.length;
+  $("#apply").disabled = !ok || !isChecked() || isStale() || !diff.length;
 }
 
-function changeItem({ place, key, old, new: value }) {
+export function changeItem({ place, key, old, new: value }) {
   const values = [old !== null && element("del", "", old), old !== null && " → "];
   values.push(value === null ? element("em", "", "removed") : element("ins", "", value));
   return element("li", "", element("small", "", place), element("strong", "", key), " ", ...values);
@@ -59,17 +58,23 @@ draft.addEventListener("report", () => {
   if (dialog.open) showReview();
 });
 
+draft.addEventListener("unchecked", () => {
+  $("#pending").hidden = !isDirty();
+  write($("#pending p"), "Not checked", "warn");
+});
+
 $("#discard").onclick = discard;
 $("#open-review").onclick = () => review();
 $("#review-back").onclick = () => dialog.close();
 $("#rebase").onclick = () => rebase().then(() => write($("#review-refusal"), ""));
 $("#apply").onclick = async () => {
   $("#apply").disabled = true;
-  if (!(await apply($("#review-refusal")))) {
+  const saved = await apply($("#review-refusal"));
+  if (!saved) {
     if (isStale()) write($("#review-refusal"), "");
     return showReview();
   }
   dialog.close();
-  write($("#notice"), "Applied and saved.");
+  write($("#notice"), ["Applied and saved.", ...saved.waiting].join("\n"));
   draft.dispatchEvent(new Event("applied"));
 };

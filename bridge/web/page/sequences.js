@@ -1,13 +1,15 @@
 // The Sequences section: what plays, the stored files, the idle list, uploads and recording.
 
-import { ask, askWithToken } from "./api.js";
-import { $, element, fill, saveAs, write } from "./dom.js";
-import { counted, duration } from "./words.js";
+import { ask } from "./api.js";
+import { $, element, fill, onStatus, saveAs, write } from "./dom.js";
+import { askWithToken } from "./token.js";
+import { capital, counted, duration } from "./words.js";
 
 const RELIST_MS = 10000;
 const DISK_PATIENCE_MS = 60000;
 const DOWNLOAD_PATIENCE_MS = 3600000;
 
+const unfolded = new Set(); // the names of the files whose details are open
 let status = null;
 let listing = null;
 let listedAt = -Infinity;
@@ -15,7 +17,7 @@ let listedFor = "";
 
 const pathOf = (name) => `api/sequences/${encodeURIComponent(name)}`;
 const isStored = (name) => listing?.files.some((file) => file.name === name);
-const say = (text, tone) => write($("#sequence-answer"), text && text[0].toUpperCase() + text.slice(1), tone);
+const say = (text, tone) => write($("#sequence-answer"), capital(text), tone);
 
 function size(bytes) {
   if (bytes < 1e6) return `${Math.ceil(bytes / 1e3)} kB`;
@@ -115,19 +117,25 @@ function coverage(outputs) {
 
 function fileRow([file, mayPlay, mayEdit]) {
   const { name, problem } = file;
-  const length = file.frames === 1 ? "One picture" : `${duration(file.seconds)} at ${Math.round(1000 / file.step_ms)} frames/s`;
-  const facts = problem ? size(file.bytes) : `${length}, ${size(file.bytes)}, ${coverage(file.outputs)}`;
+  const length = file.frames === 1 ? "One picture" : duration(file.seconds);
+  const rate = file.frames === 1 ? "" : ` at ${Math.round(1000 / file.step_ms)} frames/s`;
+  const facts = problem ? size(file.bytes) : `${length}${rate}, ${size(file.bytes)}, ${coverage(file.outputs)}`;
   const playable = mayPlay && !problem;
-  const actions = [
+  const plays = [
     playable && button("Play", name, () => act("api/play", { json: { file: name } })),
     playable && button("Loop", name, () => act("api/play", { json: { file: name, loop: true } })),
+  ];
+  const chores = [
     playable && mayEdit && button("To idle", name, () => setIdle([...status.playback.idle_list, name])),
     mayEdit && button("Download", name, () => download(name)),
     mayEdit && button("Delete", name, () => remove(name)),
   ];
   const remark = element("p", `remark ${problem ? "bad" : "warn"}`, problem ?? file.warning);
-  const about = element("div", "", element("strong", "", name), element("p", "quiet", facts), remark);
-  return element("li", "", about, element("div", "buttons", ...actions));
+  const about = [element("p", "quiet", facts), element("p", "quiet", file.note), element("div", "buttons", ...chores)];
+  const heading = element("summary", "", element("strong", "", name), !problem && element("small", "", length));
+  const details = Object.assign(element("details", "", heading, ...about), { open: unfolded.has(name) });
+  details.ontoggle = () => (details.open ? unfolded.add(name) : unfolded.delete(name));
+  return element("li", "", details, element("div", "buttons", ...plays), remark);
 }
 
 function idleRow([name, place, names, missing, mayEdit]) {
@@ -154,12 +162,12 @@ function show() {
   $("#sequence-record").disabled = Boolean(recording);
   $("#idle").hidden = !idle.length;
   const isMissing = (name) => Boolean(listing) && !listing.unlisted && !isStored(name);
-  fill($("#sequence-files"), files.map((file) => [file, !status.read_only, editable]), (row) => [fileRow(row)]);
-  fill($("#idle-files"), idle.map((name, place) => [name, place, idle, isMissing(name), editable]), (row) => [idleRow(row)]);
+  fill($("#sequence-files"), files.map((file) => [file, !status.read_only, editable]), fileRow);
+  fill($("#idle-files"), idle.map((name, place) => [name, place, idle, isMissing(name), editable]), idleRow);
 }
 
-document.addEventListener("status", ({ detail }) => {
-  status = detail;
+onStatus((newest) => {
+  status = newest;
   const cause = JSON.stringify([status.playback.idle_list, status.playback.recording?.file]);
   const isDue = performance.now() - listedAt > (cause === listedFor ? RELIST_MS : 0);
   if (isDue) {

@@ -1,9 +1,10 @@
 // The two tabs that edit the draft: the forms, and the file's text.
 
 import { $, button, element } from "./dom.js";
-import { draft, open, request, typeText } from "./draft.js";
-import { buildForm, showNotes } from "./form.js";
-import { placed, remarkItem } from "./review.js";
+import { draft, isChecked, open, request, typeText } from "./draft.js";
+import { buildForm } from "./form.js";
+import { remarkItem, showNotes } from "./notes.js";
+import { placed } from "./review.js";
 
 const textarea = $("#text");
 let schema, menus, menusBoard, tab;
@@ -13,10 +14,10 @@ export async function enter(name) {
   $("#form").replaceChildren(element("p", "quiet", "Loading…"));
   textarea.disabled = true;
   if (!(await open())) return $("#form").replaceChildren();
-  schema ??= (await request("api/config/schema"))?.body;
-  await fetchMenus();
   tab = name;
-  fillIn();
+  if (!isChecked()) return; // filled in when the bridge is back
+  await fetchMenus();
+  await fillIn();
 }
 
 export function leave() {
@@ -32,8 +33,10 @@ async function fetchMenus() {
   return true;
 }
 
-function fillIn() {
+async function fillIn() {
   if (!tab) return;
+  if (!schema) schema = (await request("api/config/schema"))?.body;
+  if (!menus) await fetchMenus();
   Object.assign(textarea, { value: draft.report.text, disabled: false });
   showTextNotes();
   if (draft.report.table && schema && menus) return buildForm(schema, menus);
@@ -67,6 +70,6 @@ draft.addEventListener("replaced", fillIn);
 draft.addEventListener("report", async () => {
   if (tab === "text") showTextNotes();
   if (tab !== "settings" || !draft.report.table) return;
-  showNotes();
+  showNotes($("#form"));
   if (document.activeElement.tagName !== "INPUT" && (await fetchMenus())) fillIn();
 });

@@ -2,7 +2,8 @@
 
 import { $, button, element, saveAs, write } from "./dom.js";
 import { discard, draft, isDirty, open, readFile, replaceText, request, reshape } from "./draft.js";
-import { review } from "./review.js";
+import { changeItem, review } from "./review.js";
+import { counted } from "./words.js";
 
 let listedFor; // the file's ETag, so that an undo never takes back a change that the user has not seen
 
@@ -16,12 +17,16 @@ export async function enter() {
   $("#versions").replaceChildren(...(versions.length ? versions.map(versionItem) : [none]));
 }
 
-function versionItem({ name, saved_at: savedAt }) {
+function versionItem({ name, saved_at: savedAt, changes, change_count: changeCount }) {
   const path = `api/config/versions/${name}`;
   const when = new Date(savedAt * 1000).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
   const title = element("span", "", name === "undone" ? "Last undone" : `Version ${name}`, element("small", "", when));
   const restore = button("Restore", async () => propose((await readFile(path))?.text));
-  return element("li", "", title, button("Download", () => download(path, `bridge-${name}.toml`)), restore);
+  const more = changeCount > changes.length && element("li", "quiet", `and ${counted(changeCount - changes.length, "more change")}`);
+  const none = !changeCount && element("li", "quiet", "Only comments or layout.");
+  const heading = element("small", "", name === "undone" ? "Restoring it changes:" : "The next save changed:");
+  const story = element("div", "story", heading, element("ul", "changes", ...changes.map(changeItem), more, none));
+  return element("li", "", title, button("Download", () => download(path, `bridge-${name}.toml`)), restore, story);
 }
 
 async function download(path, name) {

@@ -1,8 +1,9 @@
 // The page's tabs. The address's fragment names the one in view, and a tab's script loads when it is first opened.
 
-import { $, write } from "./dom.js";
+import { $, onStatus, write } from "./dom.js";
 
 const SCRIPTS = {
+  schedule: "./schedule.js",
   guides: "./guides.js",
   settings: "./settings.js",
   text: "./settings.js",
@@ -25,6 +26,7 @@ async function route() {
   }
   write($("#trouble"), "");
   write($("#notice"), "");
+  scrollTo(0, 0);
   if (!SCRIPTS[name]) return;
   const script = await import(SCRIPTS[name]).catch(() => write($("#trouble"), "This tab did not load. Reload the page."));
   if (view !== shown || !script) return;
@@ -33,8 +35,8 @@ async function route() {
 }
 
 addEventListener("hashchange", route);
-document.addEventListener("status", ({ detail }) => {
-  status = detail;
+onStatus((newest) => {
+  status = newest;
   $("#tabs").hidden = !status.editable;
   route();
 });

@@ -1,14 +1,36 @@
 // Takes a show's two xLights files, and proposes the config that they give for one controller.
 
-import { $, button, element, write } from "./dom.js";
+import { $, button, element, option, write } from "./dom.js";
 import { draft, open, replaceText, request } from "./draft.js";
 import { review } from "./review.js";
 
 const NAMES = { networks: "xlights_networks.xml", models: "xlights_rgbeffects.xml" };
+const PLAIN_LANES = "*"; // on no HAT
 const files = {};
 const zone = $("#drop");
 
-export const enter = () => open();
+export async function enter() {
+  const board = (await open()) && `${draft.report.table?.board ?? ""}`;
+  const menus = board !== false && (await request(`api/config/menus?${new URLSearchParams({ board })}`))?.body;
+  if (!menus) return;
+  const hats = menus.choices.hat.map(({ value, label }) => option(value, `Lanes on ${label}`));
+  offer($("#import-chip"), option("", "As each port says"), ...menus.choices.chip.map(({ value, label }) => option(value, label)));
+  offer($("#import-lanes"), option("", "None: SPI buses"), option(PLAIN_LANES, "Ports on lanes"), ...hats);
+  $("#import-lanes").parentElement.hidden = !menus.has_lanes;
+}
+
+function offer(menu, ...options) {
+  const chosen = menu.value;
+  menu.replaceChildren(...options);
+  menu.selectedIndex = Math.max(0, options.findIndex(({ value }) => value === chosen));
+}
+
+// The form's parts for the options that are set.
+function importOptions() {
+  const [chip, lanes, ports, chain] = ["chip", "lanes", "ports", "chain"].map((name) => $(`#import-${name}`).value.trim());
+  const parts = { chip, ports, chain, dpi: lanes && "1", hat: lanes !== PLAIN_LANES && lanes };
+  return Object.fromEntries(Object.entries(parts).filter(([, value]) => value));
+}
 
 // By what it holds, because a phone may rename a file that it downloads.
 async function kindOf(file) {
@@ -38,7 +60,7 @@ function fileItem(kind) {
 
 function choice({ name, description, importable }) {
   const node = button(element("strong", "", name), async () => {
-    const answer = (await open()) && (await send({ controller: name, config: new Blob([draft.report.text]) }));
+    const answer = (await open()) && (await send({ ...importOptions(), controller: name, config: new Blob([draft.report.text]) }));
     if (!answer) return;
     await replaceText(answer.text);
     review(answer.notes);

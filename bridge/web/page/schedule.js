@@ -1,0 +1,170 @@
+// The Schedule tab: the draft's [[schedule]] entries, and the place.
+
+import { ask } from "./api.js";
+import { $, button, element, fill, onStatus, swatch, write } from "./dom.js";
+import { draft, isChecked, open, typeValues, valueAt } from "./draft.js";
+import { checkbox, labelled, menuOf } from "./fields.js";
+import { change, fold, unfolded } from "./folds.js";
+import { following, notesFor, showNotes } from "./notes.js";
+import { placeFields } from "./place.js";
+import "./review.js";
+import { dateInputs, dateWords, dayButtons, dayWords, timeInputs, timeWords } from "./times.js";
+import { COLOURS, capital, colourName, listed, percent } from "./words.js";
+
+const WARM_WHITE = "#ff9329";
+const POWERS = [
+  [true, "On"],
+  [false, "Off"],
+  [undefined, "Leave as it is"],
+];
+const form = $("#schedule");
+let stored = []; // the sequences' names
+let isOpen = false;
+
+const set = (path) => (value) => typeValues({ path, value: value ?? null });
+const wide = (node) => Object.assign(node, { className: `${node.className} wide` });
+
+export async function enter() {
+  form.replaceChildren(element("p", "quiet", "Loading…"));
+  const [opened, listing] = await Promise.all([open(), ask("api/sequences")]);
+  stored = (listing.body.files ?? []).filter((file) => !file.problem).map((file) => file.name);
+  isOpen = true;
+  if (!opened) form.replaceChildren();
+  else if (isChecked()) build();
+}
+
+export function leave() {
+  isOpen = false;
+}
+
+function build() {
+  if (!draft.report.table) return form.replaceChildren(element("p", "", "The config's text has a mistake. Mend it under Settings."));
+  const entries = Array.isArray(valueAt(["schedule"])) ? valueAt(["schedule"]) : [];
+  const rows = entries.map((_, index) => entryRow(["schedule", index], entries.length === 1));
+  const about = entries.length
+    ? "Where entries overlap, the lower one wins. A change by hand holds until an entry next begins or ends."
+    : "Nothing is scheduled. An entry can show a colour or sequences, dim the lights, or switch them off.";
+  form.replaceChildren(
+    ...(rows.length ? [element("div", "table", ...rows)] : []),
+    notesFor(["schedule"]),
+    element("p", "quiet", about),
+    element("div", "choices", ...adders(entries.length)),
+    element("h2", "", "The place, for the sun's times"),
+    element("div", "card fields", ...placeFields()),
+  );
+  showNotes(form);
+}
+
+function adders(count) {
+  const lastEnd = () => valueAt(["schedule", count - 1, "until"]) ?? "23:00";
+  const presets = {
+    // With the power on, so that one tap on the off switch does not keep tomorrow evening dark too.
+    "Add lights": () => ({ from: "dusk", until: "23:00", colour: WARM_WHITE, power: true }),
+    "Add dimming": () => ({ from: "22:00", until: lastEnd(), brightness: 0.5 }),
+    "Add off time": () => ({ from: lastEnd(), until: "06:00", power: false }),
+  };
+  return Object.entries(presets).map(([label, entry], index) => {
+    const path = ["schedule", count];
+    const add = () => {
+      for (let other = 0; other <= count; other++) unfolded.set(`schedule,${other}`, other === count);
+      change([{ path, value: entry() }], `key-${path},from`);
+    };
+    return Object.assign(button(label, add, count || index ? "" : "primary"), { id: `add-schedule-${index}` });
+  });
+}
+
+function entryRow(path, isAlone) {
+  const show = ([when, colour, what]) => [element("strong", "", when), element("small", "", colour && swatch(colour), what)];
+  const heading = following(element("span", "entry"), (node) => fill(node, [entryWords(valueAt(path) ?? {})], show));
+  return fold("row", path, heading, isAlone, () => entryFields(path));
+}
+
+function entryWords({ from, until, days, dates, colour, play, brightness, power }) {
+  const effects = [
+    colour && colourName(`${colour}`),
+    Array.isArray(play) && listed(play, 3),
+    brightness !== undefined && `${percent(brightness)} brightness`,
+    power !== undefined && (power ? "power on" : "power off"),
+  ];
+  const what = [effects.filter(Boolean).join(", "), dayWords(days), dateWords(dates)].filter(Boolean).join(" · ");
+  return [capital(`${timeWords(from)} to ${timeWords(until)}`), colour, capital(what)];
+}
+
+function entryFields(path) {
+  const entry = valueAt(path);
+  const at = (key) => [...path, key];
+  const time = (title, key) => {
+    const [kind, ...details] = timeInputs(title, entry[key], set(at(key)));
+    return labelled(title, at(key), kind, ...details);
+  };
+  const days = Object.assign(element("div", "days", ...dayButtons(entry.days, set(at("days")))), { role: "group", ariaLabel: "Days" });
+  const seasonal = checkbox("dates" in entry, (on) => change([{ path: at("dates"), value: on ? "12-01..01-06" : null }]));
+  const dates = "dates" in entry && element("div", "dates", ...dateInputs(entry.dates, set(at("dates"))));
+  const remove = () => {
+    unfolded.clear();
+    change([{ path, value: null }], "add-schedule-0");
+  };
+  return [
+    time("From", "from"),
+    time("Until", "until"),
+    pictureField(path),
+    labelled("Brightness (%)", at("brightness"), percentInput(entry.brightness, set(at("brightness")))),
+    labelled("Power", at("power"), menuOf(POWERS, entry.power, set(at("power")))),
+    wide(labelled("Days", at("days"), days)),
+    wide(labelled("Only part of the year", at("dates"), seasonal, dates)),
+    button("Remove this entry", remove, "remove"),
+  ];
+}
+
+function percentInput(share, changed) {
+  const value = typeof share === "number" ? Number((share * 100).toFixed(2)) : (share ?? "");
+  const input = Object.assign(element("input", ""), { value, inputMode: "decimal", placeholder: "Leave as it is", autocomplete: "off" });
+  input.oninput = () => {
+    const typed = input.value.replace("%", "").replace(",", ".").trim();
+    changed(typed ? (Number.isFinite(+typed) ? Number((typed / 100).toFixed(4)) : typed) : null);
+  };
+  return input;
+}
+
+function pictureField(path) {
+  const { colour, play } = valueAt(path);
+  const kind = colour !== undefined ? "colour" : play && "play";
+  const firsts = { colour: WARM_WHITE, play: stored.slice(0, 1) };
+  const choose = (chosen) => change(Object.keys(firsts).map((key) => ({ path: [...path, key], value: key === chosen ? firsts[key] : null })));
+  const kinds = [["colour", "A colour"], ["play", "Sequences"], [undefined, "Leave as it is"]];
+  const menu = menuOf(kinds.filter(([each]) => each !== "play" || stored.length || play), kind, choose);
+  const picker = { colour: colourPicker, play: sequencePicker }[kind]?.([...path, kind]);
+  return wide(labelled("Show", [...path, "show"], menu, picker, kind && notesFor([...path, kind])));
+}
+
+function colourPicker(path) {
+  const input = Object.assign(element("input", ""), { type: "color", ariaLabel: "Another colour" });
+  const presets = Object.entries(COLOURS).map(([colour, name]) =>
+    Object.assign(button(swatch(colour), () => pick(colour)), { value: colour, ariaLabel: capital(name), title: capital(name) }),
+  );
+  const mark = (colour) => {
+    if (/^#[0-9a-f]{6}$/.test(colour)) input.value = colour;
+    for (const preset of presets) preset.ariaPressed = preset.value === colour;
+  };
+  const pick = (colour) => {
+    mark(colour);
+    set(path)(colour);
+  };
+  input.oninput = () => pick(input.value);
+  mark(`${valueAt(path)}`.toLowerCase());
+  return element("div", "colours", ...presets, input);
+}
+
+// They play in the order in which they are ticked, which the entry's heading shows.
+function sequencePicker(path) {
+  let chosen = [valueAt(path)].flat();
+  const boxes = [...new Set([...chosen, ...stored])].map((name) => {
+    const tick = (on) => set(path)((chosen = on ? [...chosen, name] : chosen.filter((each) => each !== name)));
+    return element("label", "switch", checkbox(chosen.includes(name), tick), `${name}`);
+  });
+  return element("div", "", ...boxes);
+}
+
+draft.addEventListener("replaced", () => isOpen && build());
+draft.addEventListener("report", () => isOpen && draft.report.table && showNotes(form));
+onStatus(({ clock }) => write($("#board-clock"), `Times go by the board's clock, which says ${clock.now.slice(11, 16)} ${clock.zone}.`));

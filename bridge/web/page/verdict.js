@@ -1,0 +1,53 @@
+// The page's frame: the verdict in the header, the messages, and the footer.
+
+import { $, button, element, fill, onStatus, withCode, write } from "./dom.js";
+import { keptToken } from "./token.js";
+import { duration } from "./words.js";
+
+const KINDS = { error: ["Error", "bad"], hint: ["Hint", "warn"], warning: ["Config", "warn"], note: ["Note", "idle"] };
+
+function verdict({ healthy, messages, outputs, master }) {
+  const said = (kind) => messages.some((message) => message.kind === kind);
+  const live = outputs.filter((output) => output.state === "live").length;
+  if (!healthy || said("error")) return ["Needs attention", "bad"];
+  if (outputs.some((output) => output.takeover)) return ["Taken over", "test"];
+  if (!master.power) return ["Off", "idle"];
+  if (outputs.some((output) => output.state === "lost" && !output.playing.length)) return ["Signal lost", "warn"];
+  if (said("hint")) return ["See the hints", "warn"];
+  if (live === outputs.length) return ["All live", "good"];
+  if (outputs.every((output) => output.state === "live" || output.playing.length)) return ["Playing", "good"];
+  if (!live && master.schedule) return ["On schedule", "idle"];
+  return [live ? `${live} of ${outputs.length} live` : "Waiting for data", "idle"];
+}
+
+function mendLabel({ key, value }) {
+  if (key === "sync") return value ? "Obey sync packets" : "Ignore sync packets";
+  if (key === "universe_size") return `Use ${value} channels per universe`;
+  const what = { artnet: "Art-Net universes", sacn: "sACN universes", ddp: "DDP offsets" }[key];
+  return `Move the ${what} ${value < 0 ? "down" : "up"} by ${Math.abs(value)}`;
+}
+
+function messageRow({ kind, text, mend }) {
+  const [title, tone] = KINDS[kind];
+  const propose = async () => (await import("./mend.js")).propose(mend);
+  const offer = mend && Object.assign(button(`${mendLabel(mend)}…`, propose, "primary"), { id: `mend-${mend.key}` });
+  return element("li", tone, element("strong", "", title), " ", ...withCode(text), offer);
+}
+
+onStatus((status) => {
+  const { name, version, board, outputs, editable, read_only: readOnly } = status;
+  const [label, tone] = verdict(status);
+  document.title = `${name}: ${label}`;
+  write($("#name"), name);
+  write($("#verdict"), label, tone);
+  write($("#about"), `pixelbridge ${version} · ${board} · up ${duration(status.uptime_seconds)}`);
+  // What is wrong now goes above the remote, and what is only worth knowing below the outputs.
+  const messages = status.messages.map((message) => ({ ...message, mend: editable && message.mend }));
+  const isUrgent = ({ kind, mend }) => kind === "error" || kind === "hint" || mend;
+  fill($("#messages"), messages.filter(isUrgent), messageRow);
+  fill($("#remarks"), messages.filter((message) => !isUrgent(message)), messageRow);
+  $("#welcome").hidden = !editable || outputs.some((output) => output.device !== "virtual");
+  $("#read-only").hidden = !readOnly;
+  $("#no-editor").hidden = readOnly || editable;
+  $("#forget").hidden = !keptToken();
+});
