@@ -18,8 +18,8 @@ def visit(browser, bridge):
     pages, complaints = [], []
     home = f"http://127.0.0.1:{bridge.http_port}/"
 
-    def visit(size, fragment=""):
-        pages.append(page := browser.new_page(**size))
+    def visit(size, fragment="", **options):
+        pages.append(page := browser.new_page(**size, **options))
         page.on("pageerror", lambda error: complaints.append(error))
         page.on("console", lambda line: "Failed to load resource" in line.text or complaints.append(line.text))
         page.on("request", lambda to: to.url.removeprefix("blob:").startswith(home) or complaints.append(to.url))

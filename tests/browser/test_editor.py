@@ -1,9 +1,7 @@
-"""Setting a bridge up in the browser. With SCREENSHOTS set to a folder, the tests leave pictures of each step there."""
+"""Setting a bridge up in the browser."""
 
-import os
 import re
 import tomllib
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
@@ -13,11 +11,10 @@ from bridge.config.load import load_config
 from bridge.editor.edits import edit
 from tests.browser.chromium import DESKTOP, PHONE
 from tests.browser.desk import sending
+from tests.browser.steps import MARKUP, apply, field, go, notes, press, saved, shoot
 from tests.consoles import shows
 from tests.support.packets import artdmx, ddp
 from tests.support.process import Bridge, pixelbridge, wait_for
-
-MARKUP = "<img/src=x/onerror=alert(1)>"
 
 
 @pytest.fixture
@@ -44,41 +41,8 @@ def page(request, visit, bridge):
     return visit({"phone": PHONE, "desktop": DESKTOP}[request.param], bridge.link)
 
 
-def shoot(page, name):
-    width = page.viewport_size["width"]
-    assert page.evaluate("document.documentElement.scrollWidth") == width, f"{name} is wider than the screen"
-    if folder := os.environ.get("SCREENSHOTS"):
-        whole = not page.locator("dialog[open]").count()
-        page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=whole, scale="css")
-
-
-def go(page, *tabs):
-    for tab in tabs:
-        page.locator("nav").get_by_role("link", name=tab, exact=True).click()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def field(page, *path):
-    return page.locator(f'[id="key-{",".join(map(str, path))}"]')
-
-
-def notes(page, *path):
-    return page.locator(f'[id="notes-{",".join(map(str, path))}"]')
-
-
-def apply(page, review=True):
-    if review:
-        press(page, "Review and apply")
-    press(page, "Apply")
-    expect(page.locator("#review")).to_be_hidden()
-    expect(page.locator("#notice")).to_have_text("Applied and saved.")
-
-
 def outputs(bridge):
-    return tomllib.loads(bridge.config.read_text())["output"]
+    return saved(bridge)["output"]
 
 
 def comments(text):
@@ -159,7 +123,7 @@ def test_closing_a_guide_hands_the_output_back(page, bridge):
     go(page, "Guides")
     press(page, "Start: length")
     press(page, "+100")
-    wait_for(lambda: '"leds":160' in bridge.get("/api/status")[1])
+    expect(page.locator("#verdict")).to_have_text("Taken over")
     page.keyboard.press("Escape")
     go(page, "Status")
     expect(page.locator("article .badge")).to_have_text("Waiting")
@@ -198,6 +162,7 @@ def test_typing_shows_figures_and_faults_beside_the_field_and_undo_takes_it_back
     press(page, "Undo the last change")
     expect(page.locator("#notice")).to_have_text("The last change is undone.")
     assert bridge.config.read_text() == before
+    expect(page.locator("#versions")).to_contain_text("pixels 60 → 200")
     shoot(page, "versions")
     press(page, "Restore")
     apply(page, review=False)
@@ -242,7 +207,7 @@ def test_outputs_and_segments_come_and_go_and_their_names_stay_text(page, bridge
     shoot(page, "doctor")
     go(page, "Settings")
     page.locator("#form summary", has_text="strip").click()
-    page.locator("#form .list > .card").first.get_by_role("button", name="Remove this output").click()
+    page.locator("#form .row").first.get_by_role("button", name="Remove this output").click()
     apply(page)
     assert [output["name"] for output in outputs(bridge)] == [MARKUP] and page.locator("img").count() == 0
 

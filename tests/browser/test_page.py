@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from tests.browser.chromium import PHONE
 from tests.browser.desk import sending
+from tests.browser.steps import card, press, unlock
 from tests.support.packets import artdmx, sacn
 from tests.support.process import Bridge
 from tests.support.rig import output
@@ -38,26 +39,13 @@ def desk(bridge, slots=SHOW, name=b"desk"):
     return sending(bridge, lambda frame: [("sacn", "127.0.0.9", sacn(1, slots, frame, priority=150, name=name))])
 
 
-def card(page, name):
-    return page.locator("article", has=page.get_by_role("heading", name=name, exact=True))
-
-
-def press(parent, name):
-    parent.get_by_role("button", name=name, exact=True).click()
-
-
-def unlock(page, token):
-    page.locator("#token").fill(token)
-    page.keyboard.press("Enter")
-
-
 def test_it_follows_a_sender_from_start_to_loss(page, bridge):
     roof = card(page, "roof")
     expect(roof).to_contain_text("No data yet on sACN universe 1.")
     with desk(bridge):
         expect(page.locator("#verdict")).to_have_text("1 of 2 live")
         expect(roof.locator(".rate")).to_have_text(re.compile(r"^[1-9]\d$"))
-        assert roof.locator("canvas").evaluate(FIRST_LED) == [255, 32, 255]
+        assert roof.locator(".leds").evaluate(FIRST_LED) == [255, 32, 255]
         expect(page.locator("#inputs tr").first.locator("td")).to_have_text(["sACN 1", "desk127.0.0.9", "150"])
     expect(roof.locator(".badge")).to_have_text("Signal lost")
     expect(page.locator("#inputs tr").first).to_contain_text("nobody")
@@ -100,7 +88,7 @@ def test_names_stay_text_and_fit_a_small_phone(page, bridge, name):
 def test_the_buttons_ask_for_the_token_once_and_reach_the_wire(page, bridge):
     roof = card(page, "roof")
     with desk(bridge):
-        roof.locator("summary").click()
+        roof.locator(".controls summary").click()
         press(roof, "Red")
         unlock(page, "a guess")
         expect(page.locator("#wrong-token")).to_be_visible()
@@ -116,7 +104,7 @@ def test_the_buttons_ask_for_the_token_once_and_reach_the_wire(page, bridge):
         bridge.wait_for_frame(SHOW)
 
         press(page, "Forget the token")
-        roof.locator("summary").click()
+        roof.locator(".controls summary").click()
         press(roof, "Green")
         press(page, "Cancel")
         expect(page.locator("#unlock")).to_be_hidden()
@@ -142,7 +130,7 @@ def test_a_reload_changes_the_cards_and_can_take_the_buttons_away(page, bridge):
     bridge.reload()
     expect(page.locator("article h3")).to_have_text(["tree"])
     expect(page.locator("#read-only")).to_be_visible()
-    expect(page.locator("summary:visible, button:visible")).to_have_count(0)
+    expect(page.locator("summary:visible, :enabled:visible")).to_have_count(0)
 
 
 def test_it_says_when_the_bridge_is_silent_or_gone_and_recovers(page, bridge):

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.chromium import PHONE
-from tests.playback.asking import EDITING, TOKEN
+from tests.browser.steps import EDITING, TOKEN, shoot
 from tests.support.fseq import fseq
 from tests.support.packets import sacn
 from tests.support.process import Bridge, wait_for
@@ -38,6 +38,9 @@ def test_upload_play_order_record_keep_download_and_delete(bridge, visit):
     expect(answer).to_contain_text('"cut.fseq" is cut short')
     expect(files).to_contain_text(["covers roof, part of tree", "10 s at 40 frames/s, 4 kB, covers every output"])
 
+    for name in ("a.fseq", ODD):
+        page.locator("#sequence-files summary", has_text=name).click()
+    shoot(page, "sequences")
     press("Loop a.fseq")
     bridge.wait_for_frame([1, 2, 3])
     expect(page.locator("#sequence-now")).to_contain_text("Playing a.fseq in a loop")
@@ -64,6 +67,7 @@ def test_upload_play_order_record_keep_download_and_delete(bridge, visit):
     with page.expect_download() as download:
         press("Download a.fseq")
     assert download.value.path().read_bytes() == FILES["a.fseq"]
+    page.locator("#sequence-files summary", has_text="look-1.fseq").click()
     press("Delete look-1.fseq")
     expect(idle).to_have_count(0)
     expect(files).to_have_count(3)

@@ -11,6 +11,7 @@ const LISTEN_MS = 1000;
 const dialog = $("#guide");
 const refusal = $("#guide-refusal");
 let wish = null; // what the strip should show
+let isShowing = false;
 let sending = Promise.resolve();
 let run = 0; // counts the guides that have ended
 
@@ -170,5 +171,9 @@ dialog.onclose = () => {
   run++;
   if (wish) light(null);
 };
-setInterval(() => wish && light(wish), RENEW_MS);
-onStatus(showOutputs);
+// Not once somebody has replaced it, with a blackout for one.
+setInterval(() => wish && isShowing && light(wish), RENEW_MS);
+onStatus((status) => {
+  isShowing = status.outputs.some(({ takeover }) => takeover?.pattern === "guide");
+  showOutputs(status);
+});

@@ -10,7 +10,7 @@ let timer;
 // `segment` is one of the status's; without it, the whole output. `control` looks pressed meanwhile.
 export async function light(output, segment, control) {
   const wish = { output: output.name, led: (segment?.first ?? 0) + 1, count: (segment ?? output).leds, seconds: SECONDS };
-  const refusal = await command("api/guide", wish);
+  const refusal = await command("api/light", wish);
   write($("#trouble"), refusal);
   clearTimeout(timer);
   press(refusal ? null : control);

@@ -19,7 +19,7 @@ export function newControls(output) {
 }
 
 export function showControls(parent, outputs) {
-  $(".release", parent).hidden = !outputs.some(({ takeover }) => takeover && takeover.pattern !== "guide");
+  $(".release", parent).hidden = !outputs.some((output) => output.takeover);
   for (const button of parent.querySelectorAll(".controls button")) button.disabled = false;
   for (const button of parent.querySelectorAll(".patterns button")) {
     button.ariaPressed = outputs.every((output) => output.takeover?.pattern === button.value);
