@@ -1,11 +1,13 @@
 """Makes docs/status-page.png from a real bridge on stand-in devices: `python -m tests.browser.screenshots`.
 
-With a folder as its argument, it saves every state there instead, at phone and desktop size, for a look after a change.
+With a folder as its argument, it saves every state there instead, at phone and desktop size and in both themes.
 """
 
 import base64
 import colorsys
+import itertools
 import math
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -14,17 +16,24 @@ from playwright.sync_api import expect
 
 from tests.browser.chromium import DESKTOP, PHONE, chromium
 from tests.browser.desk import sending
+from tests.browser.steps import EDITING, LINK, TOKEN, go, named, row
+from tests.support.fseq import fseq
 from tests.support.packets import artdmx, ddp, sacn
 from tests.support.process import Bridge
 
 PICTURE = Path(__file__).parents[2] / "docs" / "status-page.png"
-TOKEN = "example"
+HEIGHT = 1000
 OUTPUTS = [
     {"name": "roof", "device": "/dev/spidev0.0", "chip": "sk9818", "pixels": 200, "sacn": {"universe": 1}}
     | {"max_current_ma": 8000},
-    {"name": "tree", "device": "/dev/spidev3.0", "chip": "ws2801", "pixels": 200, "ddp": {"offset": 0}},
+    {"name": "tree", "device": "/dev/spidev3.0", "chip": "ws2801", "ddp": {"offset": 0}}
+    | {"segment": [{"name": "crown", "pixels": 128, "zigzag": 16}, {"name": "trunk", "pixels": 72, "zigzag": 9}]},
     {"name": "arch", "device": "/dev/spidev4.0", "chip": "apa102", "pixels": 50, "artnet": {"universe": 1}},
     {"name": "steps", "device": "/dev/spidev5.0", "chip": "sk9822", "pixels": 50, "sacn": {"universe": 3}},
+]
+SCHEDULE = [
+    {"from": "dusk", "until": "23:00", "colour": "#ff9329", "power": True},
+    {"from": "22:00", "until": "23:00", "brightness": 0.3},
 ]
 
 
@@ -53,40 +62,36 @@ def states(browser, folder):
     """Yields each state's name, with a phone and a desktop page that show it."""
     for output in OUTPUTS:
         (folder / Path(output["device"]).name).touch()
-    with Bridge(
-        folder,
-        *OUTPUTS,
-        name="Garden stage",
-        board="pi4",
-        http={"token": TOKEN, "allow_edit": True},
-        spi={"DATA": None},
-    ) as bridge:
-        pages = phone, desktop = browser.new_page(**PHONE), browser.new_page(**DESKTOP)
+    settings = {"name": "Garden stage", "board": "pi4", "latitude": 52.52, "longitude": 13.4, "schedule": SCHEDULE}
+    with Bridge(folder, *OUTPUTS, http=EDITING, spi={"DATA": None}, **settings) as bridge:
+        pages = phone, desktop = [browser.new_page(**size, color_scheme="dark") for size in (PHONE, DESKTOP)]
 
         def settled(name, verdict):
             expect(phone.locator("#verdict")).to_have_text(verdict, timeout=30_000)
             phone.wait_for_timeout(3000)  # for the frame rate
             return name, phone, desktop
 
+        for name, frames in (("carols.fseq", 7400), ("snowfall.fseq", 2400)):
+            bridge.request("PUT", f"/api/sequences/{name}", fseq([bytes(1500)] * frames), TOKEN)
         for page in pages:
-            page.goto(f"http://127.0.0.1:{bridge.http_port}/")
-        yield settled("waiting", "Waiting for data")
+            page.goto(f"http://127.0.0.1:{bridge.http_port}/{LINK}")
         with sending(bridge, show(arch_universe=1)):
             yield settled("healthy", "All live")
+            go(phone, "Schedule")
+            go(desktop, "Schedule")
             for page in pages:
-                page.locator("summary").first.click()
-                page.get_by_role("button", name="Chase").first.click()
-            yield "token", phone, desktop
+                row(page, "schedule", 0).click()
+            yield "schedule", phone, desktop
             for page in pages:
-                page.locator("#token").fill(TOKEN)
-                page.keyboard.press("Enter")
+                go(page, "Status")
+            phone.locator(".controls summary").first.click()
+            named(phone, "Chase").first.click()
             yield settled("test", "Taken over")
-            phone.get_by_role("button", name="Hand back now").click()
-            for page in pages:
-                page.locator("summary").first.click()
+            named(phone, "Hand back now").click()
+            phone.locator(".controls summary").first.click()
         with sending(bridge, show(arch_universe=0)):
             expect(phone.locator("#messages")).to_contain_text("off by one", timeout=30_000)
-            yield settled("hint", "Signal lost")
+            yield settled("hint", re.compile("Signal lost|See the hints"))
             (folder / "spidev3.0.fail").touch()
             yield settled("fault", "Needs attention")
             (folder / "spidev3.0.fail").unlink()
@@ -103,26 +108,31 @@ def side_by_side(browser, *pictures):
     return page.screenshot(full_page=True)
 
 
+def save_all(pages, folder, name):
+    for page, scheme in itertools.product(pages, ("light", "dark")):
+        page.emulate_media(color_scheme=scheme)
+        page.screenshot(
+            path=Path(folder, f"{name}-{page.viewport_size['width']}-{scheme}.png"), full_page=True, scale="css"
+        )
+
+
 def main(gallery=None):
+    pictures = []
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
         for name, phone, desktop in states(browser, Path(folder)):
             if gallery:
-                phone.screenshot(path=Path(gallery, f"{name}-phone.png"), full_page=True, scale="css")
-                desktop.screenshot(path=Path(gallery, f"{name}-desktop.png"), full_page=True)
-            elif name == "healthy":
-                wide = desktop.screenshot(full_page=True)
-                height = desktop.evaluate("document.documentElement.scrollHeight")
-                phone.set_viewport_size(PHONE["viewport"] | {"height": height})
-            elif name == "hint":
+                save_all((phone, desktop), gallery, name)
+            elif name in ("healthy", "schedule", "hint"):
+                if name == "healthy":
+                    desktop.set_viewport_size(DESKTOP["viewport"] | {"height": HEIGHT})
+                    phone.set_viewport_size(PHONE["viewport"] | {"height": HEIGHT})
+                    pictures.append(desktop.screenshot())
+                    continue
+                phone.emulate_media(color_scheme="light" if name == "schedule" else "dark")
                 phone.evaluate("scrollTo(0, 0)")
-                hint = phone.screenshot(scale="css")
-                phone.get_by_role("link", name="Settings").click()
-                phone.locator("#form summary").first.click()
-                phone.locator('[id="key-output,0,pixels"]').fill("150")
-                expect(phone.locator("#pending")).to_be_visible()
-                PICTURE.write_bytes(side_by_side(browser, wide, hint, phone.screenshot(scale="css")))
-                phone.get_by_role("button", name="Discard").click()
-                expect(phone.locator("#pending")).to_be_hidden()
+                pictures.append(phone.screenshot(scale="css"))
+        if pictures:
+            PICTURE.write_bytes(side_by_side(browser, *pictures))
 
 
 if __name__ == "__main__":

@@ -48,11 +48,12 @@ def power(page):
 
 
 def restart_at(bridge, hour, minute):
-    """Restarts the bridge in a time zone in which it is that time now."""
+    """Moves the bridge to the longitude and time zone where it is that time now. On the equator, dusk is near 18:30."""
     now = dt.datetime.now(dt.UTC)
-    behind = (now.hour * 60 + now.minute - hour * 60 - minute) % 1440
+    west = (now.hour * 60 + now.minute - hour * 60 - minute + 720) % 1440 - 720  # in minutes
     bridge.stop()
-    bridge.env["TZ"] = f"LOCAL+{behind // 60}:{behind % 60:02}"
+    bridge.config.write_text(re.sub(r"longitude = \S+", f"longitude = {-west / 4}", bridge.config.read_text()))
+    bridge.env["TZ"] = f"LMT{'-' if west < 0 else '+'}{abs(west) // 60}:{abs(west) % 60:02}"
     bridge.__enter__()
 
 
@@ -81,20 +82,13 @@ def test_from_the_link_to_warm_white_from_dusk_dimmed_after_ten_and_off_in_one_t
         {"from": "22:00", "until": "23:00", "brightness": 0.3},
     ]
 
-    # Move the place to where the made-up zone's clock fits the sun, so that dusk is at about 18:30.
-    def evening(hour, minute):
-        now = dt.datetime.now(dt.UTC)
-        longitude = ((hour - now.hour + (minute - now.minute) / 60) * 15 + 180) % 360 - 180
-        bridge.config.write_text(re.sub(r"longitude = \S+", f"longitude = {longitude:.2f}", bridge.config.read_text()))
-        restart_at(bridge, hour, minute)
-
     go(page, "Status")
-    evening(21, 0)
+    restart_at(bridge, 21, 0)
     bridge.wait_for_frame(WARM_WHITE)
     expect(page.locator("#next li").first).to_contain_text(re.compile("22:00.*30%"))
     expect(page.locator("#showing")).to_contain_text("schedule")
     shoot(page, "remote")
-    evening(22, 30)
+    restart_at(bridge, 22, 30)
     wait_for(lambda: list(bridge.frames()[-1]) == pytest.approx([level * 0.3 for level in WARM_WHITE], abs=1))
     expect(page.locator("#percent")).to_have_text("30%")
     shoot(page, "remote-dimmed")
@@ -229,7 +223,9 @@ def test_the_theme_follows_the_system_and_its_text_is_legible(visit, scheme):
         """As WCAG 2 defines it."""
         script = "name => getComputedStyle(document.body).getPropertyValue(name)"
         digits = page.evaluate(script, f"--{name}").removeprefix("#")
-        levels = [level / 255 for level in bytes.fromhex(digits if len(digits) == 6 else re.sub("(.)", r"\1\1", digits))]
+        levels = [
+            level / 255 for level in bytes.fromhex(digits if len(digits) == 6 else re.sub("(.)", r"\1\1", digits))
+        ]
         linear = [level / 12.92 if level <= 0.04045 else ((level + 0.055) / 1.055) ** 2.4 for level in levels]
         return 0.2126 * linear[0] + 0.7152 * linear[1] + 0.0722 * linear[2]
 

@@ -72,7 +72,9 @@ def test_a_tap_on_a_segment_s_row_or_preview_lights_it(visit, bridge):
     bridge.reload()
     page = visit(PHONE, LINK)
     page.get_by_text("3 segments").tap()
-    expect(page.locator(".segments tbody tr").nth(1).locator("td")).to_have_text(["gable", "7\u20139", "DDP 12", "Light"])
+    expect(page.locator(".segments tbody tr").nth(1).locator("td")).to_have_text(
+        ["gable", "7\u20139", "DDP 12", "Light"]
+    )
     named(page, "Light gable of roof").tap()
     wait_for(lambda: lit(bridge, "spidev0.0") == [6, 7, 8])
     shoot(page, "segment-lit")

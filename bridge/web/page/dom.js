@@ -48,10 +48,3 @@ export function option(value, label = value) {
 export function onStatus(show) {
   document.addEventListener("status", ({ detail }) => show(detail));
 }
-
-// A dot in a colour such as "#ff9329".
-export function swatch(colour) {
-  const dot = element("span", "dot");
-  dot.style.backgroundColor = colour;
-  return dot;
-}

@@ -1,10 +1,11 @@
 // The outputs: a card each, or, where there are many, a table whose rows unfold into those cards.
 
+import { withSwatches } from "./colours.js";
 import { $, button, element, fill, onStatus, tint, write } from "./dom.js";
 import { light } from "./light.js";
 import { drawBar, drawLeds, segmentName } from "./preview.js";
 import { newControls, showControls } from "./takeover.js";
-import { count, counted, current, device, duration, start } from "./words.js";
+import { count, counted, current, device, duration, listed, place, start } from "./words.js";
 
 const MAX_CARDS = 4;
 const STATES = {
@@ -31,9 +32,21 @@ function badge({ name, state, playing, takeover }) {
   return tone === "good" && isNamed ? [`${label}, with a hint`, "warn"] : [label, tone];
 }
 
-function remark(output, tone) {
-  if (output.limiter_ratio >= 1 || output.state === "fault") return [output.why, tone === "good" ? "idle" : tone];
-  return [`Dimmed to ${Math.floor(output.limiter_ratio * 100)}% to stay within the current limit.`, "warn"];
+// [sentence, tone]
+function remark(output) {
+  const inputs = (protocols) => protocols.map((protocol) => place(protocol, output.listens_to[protocol], true));
+  const [protocols, heard] = [Object.keys(output.listens_to), output.heard.filter((each) => each in output.listens_to)];
+  if (output.state === "fault") return ["The device does not work: see the message above.", "bad"];
+  if (output.limiter_ratio < 1) {
+    return [`Dimmed to ${Math.floor(output.limiter_ratio * 100)}% to stay within the current limit.`, "warn"];
+  }
+  if (output.takeover) return ["The network is ignored until the time is up.", "test"];
+  if (output.playing.length || !status.master.level) return [`${output.why}.`, "idle"];
+  if (output.state === "lost") return [`Data has stopped on ${listed(inputs(heard.length ? heard : protocols))}.`, "warn"];
+  if (output.state === "waiting") return [`No data yet on ${inputs(protocols).join(" or ")}.`, "idle"];
+  if (!output.showing.length) return ["", "idle"];
+  const black = output.preview.length === output.leds * 6 && !output.preview.match(/[^0]/);
+  return [`Showing ${listed(inputs(output.showing))}${black ? ": all black" : ""}.`, "idle"];
 }
 
 function newCard(name) {
@@ -78,7 +91,9 @@ function showBody(card, output) {
   write($(".current", card), current(output.current_ma), output.limiter_ratio < 1 ? "warn" : "");
   write($(".budget", card), output.max_current_ma ? `of ${current(output.max_current_ma)}` : "");
   write($(".errors", card), count(output.spi_errors), output.spi_errors ? "bad" : "");
-  write($(".remark", card), ...remark(output, badge(output)[1]));
+  const [sentence, tone] = remark(output);
+  fill($(".remark", card), [sentence], withSwatches);
+  tint($(".remark", card), tone);
   const cut = segmentCount > segments.length ? `, the first ${segments.length} listed` : "";
   $(".segments", card).hidden = segmentCount < 2;
   write($(".segments summary", card), counted(segmentCount, "segment") + cut);

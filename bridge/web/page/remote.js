@@ -1,6 +1,7 @@
 // The remote: power, brightness, a desk's control channels, and what the schedule does next.
 
-import { $, element, fill, onStatus, swatch, write } from "./dom.js";
+import { $, element, fill, onStatus, write } from "./dom.js";
+import { withSwatches } from "./colours.js";
 import { askWithToken, command } from "./token.js";
 import { capital } from "./words.js";
 
@@ -48,13 +49,8 @@ function showDesk({ master: { desk }, read_only: readOnly }) {
   $("#release-desk").hidden = readOnly || desk?.state !== "lost";
 }
 
-// A sentence, with a dot before each colour that it gives in hex.
-function withSwatches(text) {
-  return text.split(/(#[0-9a-f]{6}\b)/i).flatMap((part, index) => (index % 2 ? [swatch(part), part] : part));
-}
-
 function stepRow({ when, text }) {
-  return element("li", "", element("time", "", capital(when)), element("span", "", ...withSwatches(capital(text))));
+  return element("li", "", element("time", "", capital(when)), element("span", "", ...withSwatches(text)));
 }
 
 function showSchedule({ master: { schedule }, clock, editable }) {
@@ -71,7 +67,8 @@ onStatus((status) => {
   for (const control of $("#remote").querySelectorAll("button, input")) control.disabled = status.read_only;
   if (performance.now() >= trustStatusFrom) showMaster(status.master);
   $("#resume").hidden = status.read_only || !status.master.overrides_schedule;
-  fill($("#showing"), [status.showing], withSwatches);
+  // What the master does stands beside the switch already.
+  fill($("#showing"), [status.showing.replace(status.master.summary, "").replace(/\. $/, "") || "Dark"], withSwatches);
   showDesk(status);
   showSchedule(status);
 });

@@ -1,7 +1,8 @@
 // The Schedule tab: the draft's [[schedule]] entries, and the place.
 
 import { ask } from "./api.js";
-import { $, button, element, fill, onStatus, swatch, write } from "./dom.js";
+import { COLOURS, colourName, swatch } from "./colours.js";
+import { $, button, element, fill, onStatus, write } from "./dom.js";
 import { draft, isChecked, open, typeValues, valueAt } from "./draft.js";
 import { checkbox, labelled, menuOf } from "./fields.js";
 import { change, fold, unfolded } from "./folds.js";
@@ -9,7 +10,7 @@ import { following, notesFor, showNotes } from "./notes.js";
 import { placeFields } from "./place.js";
 import "./review.js";
 import { dateInputs, dateWords, dayButtons, dayWords, timeInputs, timeWords } from "./times.js";
-import { COLOURS, capital, colourName, listed, percent } from "./words.js";
+import { capital, listed, percent } from "./words.js";
 
 const WARM_WHITE = "#ff9329";
 const POWERS = [

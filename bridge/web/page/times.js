@@ -11,11 +11,12 @@ const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "
 
 const named = (input, ariaLabel) => Object.assign(input, { ariaLabel });
 const twoDigits = (number) => `${number}`.padStart(2, "0");
+const onTheClock = (text) => `${text}`.padStart(5, "0").replace("24:00", "00:00");
 const offsetWords = (minutes) => `${Math.abs(minutes)} min ${minutes < 0 ? "before" : "after"}`;
 
 // { event, minutes } for a time such as "sunset-1h30m", or null for any other.
 export function sunTime(text) {
-  const [, event, sign, hours = 0, minutes = 0] = `${text}`.toLowerCase().replaceAll(" ", "").match(/^([a-z]+)(?:([+-])(?:([\d.]+)h)?(?:([\d.]+)m)?)?$/) ?? [];
+  const [, event, sign, hours = 0, minutes = 0] = `${text}`.toLowerCase().replaceAll(" ", "").match(/^([a-z]+)(?:([+-])(?:([\d.]+)h)?(?:([\d.]+)m(?:in)?)?)?$/) ?? [];
   return SUN.includes(event) ? { event, minutes: (sign === "-" ? -1 : 1) * (hours * 60 + Number(minutes)) || 0 } : null;
 }
 
@@ -27,7 +28,7 @@ export function timeWords(text) {
 // A menu of the sun's events, and beside it their offset or a time on the clock.
 export function timeInputs(title, value, change) {
   const sun = sunTime(value) ?? { event: null, minutes: 0 };
-  const clock = Object.assign(element("input", ""), { type: "time", value: sun.event ? "18:00" : `${value}`.padStart(5, "0") });
+  const clock = Object.assign(element("input", ""), { type: "time", value: sun.event ? "18:00" : onTheClock(value) });
   const update = (part) => {
     Object.assign(sun, part);
     [clock.hidden, offset.hidden] = [Boolean(sun.event), !sun.event];

@@ -1,13 +1,6 @@
-// Numbers, addresses, colours and times as the page words them.
+// Numbers, addresses and lists as the page words them.
 
 export const PROTOCOLS = { sacn: "sACN", artnet: "Art-Net", ddp: "DDP" };
-export const COLOURS = {
-  "#ff9329": "warm white",
-  "#ffffff": "white",
-  "#ff0000": "red",
-  "#00ff00": "green",
-  "#0000ff": "blue",
-};
 
 export const count = (number) => number.toLocaleString("en");
 export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
@@ -29,7 +22,6 @@ export function duration(seconds) {
 
 export const percent = (share) => `${Math.round(share * 100)}%`;
 export const capital = (text) => text.replace(/^(?!sACN)./, (letter) => letter.toUpperCase());
-export const colourName = (colour) => COLOURS[colour.toLowerCase()] ?? `the colour ${colour}`;
 
 // "a, b and c", or "a, b, c and 5 more".
 export function listed(names, most = 4) {
