@@ -7,8 +7,8 @@ import pytest
 from playwright.sync_api import expect
 
 from bridge.chips.catalogue import load_profile
+from bridge.common.edits import edit
 from bridge.config.load import load_config
-from bridge.editor.edits import edit
 from tests.browser.chromium import DESKTOP, PHONE
 from tests.browser.desk import sending
 from tests.browser.steps import MARKUP, apply, field, go, notes, press, saved, shoot

@@ -1,4 +1,4 @@
-// The schedule's colours, which the bridge gives in hex, as a dot and a name.
+// The schedule's colours, as a dot and a name.
 
 import { element } from "./dom.js";
 import { capital } from "./words.js";
@@ -19,12 +19,9 @@ export function swatch(colour) {
   return dot;
 }
 
-// One of the bridge's sentences, as nodes.
+// One of the bridge's sentences, with a dot before each colour that has no name.
 export function withSwatches(text) {
   return capital(text)
-    .split(/(?:the )?colour (#[0-9a-f]{6})\b/i)
-    .flatMap((part, index, [opening]) => {
-      if (index % 2 === 0) return part;
-      return [swatch(part), index === 1 && !opening ? capital(colourName(part)) : colourName(part)];
-    });
+    .split(/(#[0-9a-f]{6})\b/)
+    .flatMap((part, index) => (index % 2 ? [swatch(part), part] : part));
 }
