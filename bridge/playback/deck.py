@@ -81,6 +81,9 @@ class Deck:
                 self.recording.remap(channel_map, self.live_buffers(), now)
         moved = config.playback.folder != self.folder.path
         if moved:
+            if self.recording:
+                text = f'The recording of "{self.recording.name}" stays in {self.folder.path}, where it began'
+                self.note("folder", text, now)
             self.folder = Folder(config.playback.folder)
         self._take_up(config, moved)
         self._given.clear()

@@ -23,18 +23,21 @@ class Reader:
         self._file = file
         self.size = file.seek(0, io.SEEK_END)
         head = _Extent(file, 0, self.size).read(MAX_HEADER_BYTES)
-        self.header, self._identity = parse_header(head, self.size), identity(head)
+        self.header = parse_header(head, self.size)
+        self._head = head[: self.header.data_at]
         self._stream: _Stream | None = None
 
     def close(self) -> None:
         self._stream = None
         self._file.close()
 
+    def has_same_header(self) -> bool:
+        return self._read_head() == self._head
+
     def is_same_recording(self) -> bool:
         """Whether a file that has grown since it was opened has only gained frames."""
-        if self.header.packing != "none" or not self._identity:
-            return False
-        return identity(_Extent(self._file, 0, self.size).read(self.header.data_at)) == self._identity
+        own = identity(self._head)
+        return self.header.packing == "none" and own is not None and identity(self._read_head()) == own
 
     def frame(self, number: int, parts: Sequence[range] | None = None) -> bytes:
         """A stored frame, or some parts of it end to end. The parts rise and do not overlap."""
@@ -79,6 +82,9 @@ class Reader:
             if len(data) > max_bytes:
                 raise SequenceError(f"has {code} data that unpacks to more than the limit of {max_bytes:,} bytes")
         return bytes(data)
+
+    def _read_head(self) -> bytes:
+        return _Extent(self._file, 0, self.size).read(len(self._head))
 
     def _variable(self, code: str) -> "_Extent":
         offset, length = self.header.variables[code]

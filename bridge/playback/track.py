@@ -81,12 +81,13 @@ class _File:
         return self._names[-1]
 
     def _was_written_over(self, now: os.stat_result) -> bool:
-        then = self._as_opened
+        then, reader = self._as_opened, self._reader
         if now.st_size > then.st_size:
-            return not (self._reader and self._reader.is_same_recording())
-        # `cp -p` may bring the old time back, but not the inode's own. That also moves when a link comes or goes.
-        touched = now.st_ctime_ns != then.st_ctime_ns and now.st_nlink == then.st_nlink
-        return touched or (now.st_size, now.st_mtime_ns) != (then.st_size, then.st_mtime_ns)
+            return not (reader and reader.is_same_recording())
+        if (now.st_size, now.st_mtime_ns) != (then.st_size, then.st_mtime_ns):
+            return True
+        # This is all that `cp -p` may leave to be seen, but a chmod or a rename changes it too.
+        return now.st_ctime_ns != then.st_ctime_ns and not (reader and reader.has_same_header())
 
 
 class Track:

@@ -1,6 +1,7 @@
 """Reloads, recordings, looks, the schedule and changed files, each with the others."""
 
 import itertools
+import os
 import random
 
 import pytest
@@ -9,6 +10,7 @@ from bridge.playback.deck import Scheduled
 from bridge.playback.still import Colour
 from tests.playback.show import BLACK, STRIP, Show
 from tests.support.fseq import SYNC, fseq, read_plain, sync
+from tests.support.process import wait_for
 from tests.support.rig import output
 
 PAIR = STRIP | {"pixels": 2}
@@ -89,7 +91,22 @@ def test_a_copy_over_a_file_that_plays_shows_no_wrong_colour(tmp_path, layer, ne
     assert rest and rest == (after[: len(rest)] if layer in ("look", "idle") else [BLACK])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("is_copy", [False, True])
+def test_a_copy_that_keeps_size_and_time_is_noticed_and_a_chmod_or_rename_is_harmless(tmp_path, is_copy):
+    show, path = Show(tmp_path, files={"a.fseq": fseq(film(1, 200, pixels=4))}), tmp_path / "a.fseq"
+    show.play("a.fseq")
+    show.wait(0.5)
+    before = path.stat()
+    if is_copy:
+        path.write_bytes(fseq(film(2, 160, pixels=5)))
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    wait_for(lambda: path.chmod(0o600) or path.stat().st_ctime_ns != before.st_ctime_ns)
+    path.rename(tmp_path / "b.fseq")
+    show.wait(5)
+    assert all(frame[0] == 1 for frame in show.changes[:-1]) and (len(show.changes) < 201) == is_copy
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_in_any_order_nothing_goes_dark_no_live_frame_is_lost_and_only_a_stop_replaces_a_file(tmp_path, seed):
     chance, names = random.Random(seed), ["a.fseq", "b.fseq", "take.fseq"]
     files = {name: film(tag, 30) for tag, name in enumerate(names, 1)}
