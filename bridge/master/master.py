@@ -19,11 +19,6 @@ from bridge.model import Config
 FADE_SECONDS = 0.5
 VALUES_PER_LOOK = 10  # of the desk's second channel. The first ten are no look
 
-UNSYNCHRONISED = (
-    "the board's clock is not synchronised, so the schedule may run at the wrong time; "
-    "give the board a network with a time server, or check `date`"
-)
-
 _TICK_SECONDS = 0.25  # the clock can be set at any moment, so no timer is aimed at a change
 _CLOCK_CHECK_SECONDS = 5.0
 
@@ -146,7 +141,10 @@ class Master:
     def hints(self) -> list[Hint]:
         store, hints = self.store, []
         if store.unread:
-            text = f"{store.path} {store.unread}, so the master forgot how it was set by hand; set it again"
+            text = (
+                f"{store.path} {store.unread}, so the master has forgotten how it was set by hand; "
+                "set it again, which writes the file anew"
+            )
             hints.append(Hint(("master", "unread"), text))
         if store.unsaved:
             text = (
@@ -154,8 +152,7 @@ class Master:
                 "restart; check that the disk has room, and that the service may write in that folder"
             )
             hints.append(Hint(("master", "unsaved"), text))
-        if self.config.schedule and self.clock_synchronised is False:
-            hints.append(Hint(("clock",), UNSYNCHRONISED))
+        hints += clock.doubts(self.settings.timetable, self.settings.now, self.clock_synchronised)
         if self.desk and self.look_number and not self.look and self.config.control and self.config.control.looks:
             last = (len(self.config.control.looks) + 1) * VALUES_PER_LOOK - 1
             text = f"the desk's look channel is at {self.desk.look}, which is no look; those of [control] end at {last}"

@@ -6,7 +6,7 @@ from typing import Any
 
 from bridge.common.text import printable, some_of
 from bridge.master import clock
-from bridge.master.master import UNSYNCHRONISED, Master
+from bridge.master.master import Master
 from bridge.master.settings import KEYS, Key, Settings, Show
 from bridge.master.timetable import Change, Timetable, Wants
 from bridge.model import Config, Entry
@@ -102,8 +102,9 @@ def schedule_lines(config: Config, now: float) -> list[str]:
     if not (plan := schedule_plan(config, now)):
         return []
     entries = "1 entry" if len(config.schedule) == 1 else f"{len(config.schedule)} entries"
-    lines = [f"schedule: {entries}", *(f"  {line}" for line in _timetable_lines(plan))]
-    return lines + [f"  {UNSYNCHRONISED}"] * (plan["clock_synchronised"] is False)
+    doubts = clock.doubts(Timetable(config.schedule, config.place), now, plan["clock_synchronised"])
+    lines = [*_timetable_lines(plan), *(doubt.text for doubt in doubts)]
+    return [f"schedule: {entries}", *(f"  {line}" for line in lines)]
 
 
 def _timetable_lines(schedule: Json) -> Iterator[str]:

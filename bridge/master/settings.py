@@ -80,7 +80,9 @@ class Settings:
 
     def set_by_hand(self, key: Key, value: float, address: str, now: float) -> None:
         self.advance(now)
-        self.hand = self.hand | {key: ByHand(value, max(now, 0), address)}
+        old = self.hand.get(key)
+        if not (old and old.wins and old.value == value):  # a script that repeats itself changes nothing
+            self.hand = self.hand | {key: ByHand(value, max(now, 0), address)}
 
     def resume(self) -> None:
         """Gives the schedule its say at once."""

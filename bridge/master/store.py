@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import os
 from pathlib import Path
 
@@ -16,12 +17,14 @@ from bridge.master.settings import Hand
 FORMAT = 1
 # A tap is saved at once, so that it outlasts a pulled plug. A slider or a script soon has to wait, to spare the card.
 QUIET_SECONDS = 0.3
-FREE_WRITES = 10
+FREE_WRITES = 20
 SECONDS_PER_WRITE = 30.0
 RETRY_SECONDS = 10.0
 
 _LONGEST_WAIT = 2.0  # for quiet
 _MAX_BYTES = 4096
+
+log = logging.getLogger(__name__)
 
 
 class _Version(msgspec.Struct):
@@ -72,6 +75,8 @@ class Store:
             with contextlib.suppress(asyncio.CancelledError):
                 await self._saver
             await self._write()
+        if self.unsaved:
+            log.warning("%s cannot be written (%s), so the master's setting is not kept", self.path, self.unsaved)
         self._disk.close()
 
     async def _save_in_time(self) -> None:

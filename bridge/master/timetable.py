@@ -56,6 +56,13 @@ class Timetable:
     def local(self, at: float) -> datetime:
         return datetime.fromtimestamp(at, self._zone).astimezone(self._zone)
 
+    def hours_from_the_sun(self, now: float) -> float:
+        """How far the clock is from the sun's time at the place."""
+        offset = self.local(now).utcoffset()
+        if not self._place or offset is None:
+            return 0
+        return abs((offset.total_seconds() / 3600 - self._place[1] / 15 + 12) % 24 - 12)
+
     def wants(self, now: float) -> Wants:
         return self._wants(self._spans_around(now), now)
 

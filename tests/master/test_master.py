@@ -216,6 +216,14 @@ async def test_an_unsynchronised_clock_is_obeyed_and_named(board, monkeypatch):
 
 
 @on_a_loop
+async def test_a_longitude_that_does_not_fit_the_time_zone_is_named(board):
+    await board.start(EVENING, place=(42.9, -9.3), now="2025-06-21")  # Galicia keeps Berlin's time
+    assert not board.hints
+    await board.reload(EVENING, place=(40.7, -74.0))
+    assert "CEST, is 7 hours from the sun's time" in board.hints
+
+
+@on_a_loop
 async def test_the_desk_acts_at_once_and_on_changes_only(board):
     await board.start(control=CONTROL)
     board.hand(brightness=0.5)

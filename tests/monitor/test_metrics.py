@@ -147,6 +147,7 @@ def test_a_missing_interface_is_a_network_problem(bridge):
 def test_hostile_names_stay_label_values(tmp_path):
     names = ['a"} 1\npixelbridge_forged{x="', "back\\slash\\n\\", "# TYPE x counter", "{{.}} $x", "屋根 🎄"]
     with Bridge(tmp_path, *(ROOF | {"name": name, "device": "virtual"} for name in names), name=names[0]) as bridge:
+        names[0] = names[0].replace("\n", r"\n")  # a config's names lose their control characters
         assert list(bridge.metrics("frame_latency_seconds_count")) == [(name,) for name in names]
         assert list(bridge.metrics("output_up")) == [(name,) for name in names]
         assert [labels[1] for labels in bridge.metrics("build_info")] == [names[0]]
