@@ -224,10 +224,6 @@ class Config:
     schedule: tuple[Entry, ...] = ()
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(notice.text for notice in self.notices)
-
-    @property
     def lanes(self) -> LaneMode | None:
         return next((output.lane_mode for output in self.outputs if output.lane_mode), None)
 
