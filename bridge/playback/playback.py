@@ -78,7 +78,9 @@ class Playback:
         self.range_text = range_text(self._deck.map.runs, MAX_RANGE_TEXT)
         if self._swept is not self._deck.folder:
             self._swept = self._deck.folder
-            self._files.submit(self._swept.remove_drafts)
+            sweeper = JobThread("sweep")  # one that ends, so that a bridge without sequences keeps none for them
+            sweeper.submit(self._swept.remove_drafts)
+            sweeper.close()
         self._tick()
 
     def set_look(self, name: str | None) -> None:

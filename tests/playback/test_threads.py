@@ -14,6 +14,7 @@ from bridge.protocols import multisync
 from tests.playback.show import STRIP, numbered
 from tests.support.fseq import SYNC, fseq, sync, variable
 from tests.support.packets import sacn
+from tests.support.process import wait_for
 from tests.support.rig import Rig, output
 
 
@@ -75,7 +76,8 @@ def test_what_a_kill_left_of_an_upload_is_cleared_away_at_the_start_but_not_anot
         fcntl.flock(in_use, fcntl.LOCK_EX)
 
         async def scenario(playback, rig):
-            await playback.listing()
+            wait_for(lambda: len(list(tmp_path.iterdir())) < 3)
+            time.sleep(0.05)
             assert sorted(path.name for path in tmp_path.iterdir()) == [".notes", ".pixelbridge-600df00d-0"]
 
         run(tmp_path, scenario)
