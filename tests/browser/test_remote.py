@@ -114,7 +114,7 @@ def test_every_key_of_an_entry_can_be_set_and_comes_back(visit, bridge):
     page.get_by_label("From: offset").select_option(label="30 min before")
     page.get_by_label("Until: time").fill("01:15")
     field(page, "schedule", 0, "show").select_option(label="Sequences")
-    page.get_by_label("b.fseq").check()
+    page.get_by_label("b.fseq", exact=True).check()
     for day in ("Mon", "Tue", "Wed", "Thu", "Sun"):
         press(page, day)
     page.get_by_label("Only part of the year").check()

@@ -12,7 +12,9 @@ from tests.support.rig import output
 
 # The boxes around all pure red and all pure green in a canvas, as [left, top, right, bottom] in CSS pixels.
 BOXES = """canvas => {
-    const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+    copy.drawImage(canvas, 0, 0);
+    const { data, width } = copy.getImageData(0, 0, canvas.width, canvas.height);
     return [0, 1].map((colour) => {
         const box = [Infinity, Infinity, 0, 0];
         for (let at = 0; at < data.length; at += 4) {

@@ -10,7 +10,7 @@ export async function ask(path, { json, patience = PATIENCE_MS, ...options } = {
   try {
     const sending = json === undefined ? {} : { method: "POST", body: JSON.stringify(json) };
     const response = await fetch(path, { ...sending, ...options, signal: abort.signal });
-    const isJson = response.headers.get("Content-Type")?.startsWith("application/json");
+    const isJson = options.method !== "HEAD" && response.headers.get("Content-Type")?.startsWith("application/json");
     return { code: response.status, body: await (isJson ? response.json() : response.blob()), headers: response.headers };
   } catch {
     return { code: 0, body: { error: "The bridge did not answer. Try again." } };
