@@ -13,6 +13,14 @@ export function notesFor(path) {
   return node;
 }
 
+// The bridge speaks of the file. Beside the schedule's own inputs, two of its remarks need other words.
+function inTheFormsTerms(remark) {
+  const [table, , key] = remark.path;
+  if (table !== "schedule") return remark;
+  if (key === "brightness") return { ...remark, text: "Use a number from 0 to 100." };
+  return remark.text.includes("latitude") ? { ...remark, text: "The sun's times need the place, above." } : remark;
+}
+
 // A remark whose key is folded away goes to the nearest part of `form` that is in view.
 export function showNotes(form) {
   const places = new Map([...form.querySelectorAll(".notes[data-path]")].map((node) => [node.dataset.path, [node, []]]));
@@ -20,7 +28,7 @@ export function showNotes(form) {
   for (const remark of remarks) {
     const path = [...remark.path];
     while (path.length && !places.has(`${path}`)) path.pop();
-    places.get(`${path}`)?.[1].push(remark);
+    places.get(`${path}`)?.[1].push(inTheFormsTerms(remark));
   }
   for (const fact of facts) places.get(`${fact.path}`)?.[1].push(fact);
   for (const [node, notes] of places.values()) {

@@ -1,8 +1,10 @@
 // The latitude and longitude, from which the bridge works out the sun's times.
 
-import { $, element } from "./dom.js";
+import { $, element, write } from "./dom.js";
 import { typeValues, valueAt } from "./draft.js";
 import { labelled } from "./fields.js";
+import { fold } from "./folds.js";
+import { following } from "./notes.js";
 
 // "-33.87", "33,87 S" and "33.87° S" are one number. Anything else goes to the bridge as text, for its advice.
 function degrees(text) {
@@ -30,9 +32,13 @@ function coordinate(title, key, placeholder, help) {
   return labelled(title, [key], input, element("small", "", help));
 }
 
-export function placeFields() {
-  return [
+export const hasPlace = () => valueAt(["latitude"]) !== undefined && valueAt(["longitude"]) !== undefined;
+
+export function placeRow() {
+  const about = () => (hasPlace() ? `${valueAt(["latitude"])}, ${valueAt(["longitude"])}` : "Needed for dusk, dawn, sunset and sunrise");
+  const heading = element("span", "entry", element("strong", "", "Place"), following(element("small", ""), (node) => write(node, about())));
+  return fold("row", ["place"], heading, !hasPlace(), () => [
     coordinate("Latitude", "latitude", "such as 52.52", "South is negative."),
     coordinate("Longitude", "longitude", "such as 13.40", "West is negative."),
-  ];
+  ]);
 }

@@ -7,7 +7,7 @@ import { draft, isChecked, open, typeValues, valueAt } from "./draft.js";
 import { checkbox, labelled, menuOf } from "./fields.js";
 import { change, fold, unfolded } from "./folds.js";
 import { following, notesFor, showNotes } from "./notes.js";
-import { placeFields } from "./place.js";
+import { hasPlace, placeRow } from "./place.js";
 import "./review.js";
 import { dateInputs, dateWords, dayButtons, dayWords, timeInputs, timeWords } from "./times.js";
 import { capital, listed, percent } from "./words.js";
@@ -43,15 +43,15 @@ function build() {
   const entries = Array.isArray(valueAt(["schedule"])) ? valueAt(["schedule"]) : [];
   const rows = entries.map((_, index) => entryRow(["schedule", index], entries.length === 1));
   const about = entries.length
-    ? "Where entries overlap, the lower one wins. A change by hand holds until an entry next begins or ends."
+    ? "Where entries overlap, the one further down wins. A change by hand holds until an entry next begins or ends."
     : "Nothing is scheduled. An entry can show a colour or sequences, dim the lights, or switch them off.";
   form.replaceChildren(
+    element("div", "table", placeRow()),
+    notesFor([]),
     ...(rows.length ? [element("div", "table", ...rows)] : []),
     notesFor(["schedule"]),
     element("p", "quiet", about),
     element("div", "choices", ...adders(entries.length)),
-    element("h2", "", "The place, for the sun's times"),
-    element("div", "card fields", ...placeFields()),
   );
   showNotes(form);
 }
@@ -68,14 +68,15 @@ function adders(count) {
     const path = ["schedule", count];
     const add = () => {
       for (let other = 0; other <= count; other++) unfolded.set(`schedule,${other}`, other === count);
-      change([{ path, value: entry() }], `key-${path},from`);
+      const value = entry();
+      change([{ path, value }], value.from === "dusk" && !hasPlace() ? "key-latitude" : `key-${path},from`);
     };
     return Object.assign(button(label, add, count || index ? "" : "primary"), { id: `add-schedule-${index}` });
   });
 }
 
 function entryRow(path, isAlone) {
-  const show = ([when, colour, what]) => [element("strong", "", when), element("small", "", colour && swatch(colour), what)];
+  const show = ([when, colour, what]) => [element("strong", "", `${path.at(-1) + 1}. ${when}`), element("small", "", colour && swatch(colour), what)];
   const heading = following(element("span", "entry"), (node) => fill(node, [entryWords(valueAt(path) ?? {})], show));
   return fold("row", path, heading, isAlone, () => entryFields(path));
 }
@@ -113,8 +114,14 @@ function entryFields(path) {
     labelled("Power", at("power"), menuOf(POWERS, entry.power, set(at("power")))),
     wide(labelled("Days", at("days"), days)),
     wide(labelled("Only part of the year", at("dates"), seasonal, dates)),
-    button("Remove this entry", remove, "remove"),
+    element("div", "buttons wide", button("Remove this entry", remove, "remove"), path.at(-1) > 0 && button("Move up", () => moveUp(path))),
   ];
+}
+
+function moveUp(path) {
+  const above = ["schedule", path.at(-1) - 1];
+  unfolded.clear();
+  change([{ path: above, value: valueAt(path) }, { path, value: valueAt(above) }], `fold-${above}`);
 }
 
 function percentInput(share, changed) {

@@ -154,8 +154,10 @@ function show() {
   const { playback, editable } = status;
   const { idle_list: idle, recording } = playback;
   const files = listing?.files ?? [];
-  $("#sequences").hidden = !editable && !files.length && !idle.length && !playback.summary.length;
-  write($("#sequence-now"), playback.summary.join("\n") || "No sequence is playing.");
+  // A plain colour is no sequence, and the remote names it.
+  const lines = playback.summary.filter((line) => !playback.scheduled?.colour || !line.includes(playback.scheduled.colour));
+  $("#sequences").hidden = !editable && !files.length && !idle.length && !lines.length;
+  write($("#sequence-now"), lines.join("\n") || "No sequence is playing.");
   write($("#sequence-stop"), recording ? "Stop and save" : "Stop");
   $("#sequence-stop").hidden = status.read_only || !(playback.manual || recording);
   $("#sequence-tools").hidden = !editable;

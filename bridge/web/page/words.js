@@ -36,5 +36,5 @@ export function start(protocol, universe, channel) {
 }
 
 export function device(name) {
-  return name.replace(/^dpi:/, "GPIO ").replace(/^\/dev\//, "");
+  return name.replace(/^dpi:/, "GPIO ").replace(/.*\//, "");
 }
