@@ -212,7 +212,7 @@ def outputs() -> Iterator[Panel]:
         "A long transfer's shortest time, over the planned time. Far from 100%, the clock is wrong or there are gaps. "
         "Blank until it is measured.",
         "percentunit",
-        {BY_OUTPUT: now("output_wire_ratio", OUTPUTS)},
+        {BY_OUTPUT: f"{now('output_wire_ratio', OUTPUTS)} > 0"},
     ).span(12)
     lanes = f"{now('output_up', OUTPUTS)} and on (job, instance, output) {now('output_lane', OUTPUTS)}"
     yield graph(

@@ -324,19 +324,19 @@ tests:
             exp_annotations:
               summary: The display's card on pi fails its lanes. Its log says why.
 
-  - name: the wire check's hint alerts; another hint does not
+  - name: the wire check's hint alerts once it stands
     interval: 15s
     input_series:
-      - series: 'pixelbridge_hints_by_topic{instance="pi", topic="wire"}'
+      - series: 'pixelbridge_wire_hints{instance="pi"}'
         values: 1x20
-      - series: 'pixelbridge_hints_by_topic{instance="other", topic="sync"}'
-        values: 1x20
+      - series: 'pixelbridge_wire_hints{instance="sound"}'
+        values: 0x20
     alert_rule_test:
       - { eval_time: 1m, alertname: PixelbridgeWireTiming, exp_alerts: [] }
       - eval_time: 3m
         alertname: PixelbridgeWireTiming
         exp_alerts:
-          - exp_labels: { instance: pi, topic: wire, severity: warning }
+          - exp_labels: { instance: pi, severity: warning }
             exp_annotations:
               summary: Pulses from pi are outside their chip's limits. Its status page says why.
 

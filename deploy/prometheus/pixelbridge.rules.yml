@@ -41,7 +41,7 @@ groups:
 
       # The bridge judges the measured time by its chips' windows, which no fixed ratio could do.
       - alert: PixelbridgeWireTiming
-        expr: pixelbridge_hints_by_topic{topic="wire"} > 0
+        expr: pixelbridge_wire_hints > 0
         for: 2m
         labels: { severity: warning }
         annotations:
