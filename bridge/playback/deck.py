@@ -3,13 +3,11 @@ all I/O to its disks, so a test can run an evening's show on a made-up clock.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from math import inf
 from typing import NamedTuple, get_args
 
-from bridge.common.hint import Hint
-from bridge.common.text import counted, printable
 from bridge.engine.engine import Engine
 from bridge.engine.events import Layer
 from bridge.model import Config
@@ -27,9 +25,6 @@ from bridge.playback.watch import Watch
 LAYERS: tuple[Layer, ...] = get_args(Layer)
 
 _REMEMBER_SECONDS = 60.0
-_SLOW_RECENTLY_SECONDS = 30.0
-_PATIENCE_SECONDS = 3.0
-_MAX_HINTS_PER_LAYER = 8
 
 
 class Scheduled(NamedTuple):
@@ -47,19 +42,20 @@ class Deck:
         self._disks = {name: new_disk(name) for name in (*LAYERS, "record")}
         self.folder, self.map = Folder(config.playback.folder), self._engines_map()
         self.tallies = {layer: Tally() for layer in LAYERS}
-        self._standby = Standby(functools.partial(self._open, "look"))
-        self._watch = Watch(self._disks["look"])
+        self.standby = Standby(functools.partial(self._open, "look"))
+        self.watch = Watch(self._disks["idle"])
         self.manual = Player(functools.partial(self._open, "manual"))
-        self.look = Player(self._standby.take)
+        self.look = Player(self.standby.take)
         self.follower = Follower(functools.partial(self._open, "multisync"), config.name)
         self.idle = Player(functools.partial(self._open, "idle"))
         self.idle_list: tuple[str, ...] = ()
+        self.files_in_schedule: set[str] = set()
         self.scheduled: Scheduled | None = None
         self.recording: Recording | None = None
         self._unstopped: Recording | None = None
         self._given: dict[Layer, Still | None] = {}  # what the engine has
         self._covering: set[Layer] = set()  # the layers that have a picture for some output
-        self._notes: dict[str, tuple[str, float]] = {}  # by topic, with when to forget it
+        self.notes: dict[str, tuple[str, float]] = {}  # by topic, with when to forget it
         self._take_up(config, moved=False)
 
     @property
@@ -68,14 +64,14 @@ class Deck:
 
     @property
     def deadline(self) -> float:
-        parts = (*self.layers.values(), self._watch)
+        parts = (*self.layers.values(), self.watch)
         return min(self.recording.deadline if self.recording else inf, *(part.deadline for part in parts))
 
     def reconfigure(self, config: Config, now: float) -> None:
         """Call it straight after the engine's, which then has what was showing in its new layout."""
         if (channel_map := self._engines_map()) != self.map:
             self.map = channel_map
-            for part in (*self.layers.values(), self._standby):
+            for part in (*self.layers.values(), self.standby):
                 part.remap(channel_map)
             if self.recording:
                 self.recording.remap(channel_map, self.live_buffers(), now)
@@ -118,8 +114,8 @@ class Deck:
         """Returns how the recording ends, or how it has ended by itself since it was started."""
         self.manual.load([], loops=False)
         unstopped, self._unstopped = self._unstopped, None
-        if unstopped and "recording" in self._notes:
-            self.note("recording", self._notes["recording"][0], now)
+        if unstopped and "recording" in self.notes:
+            self.note("recording", self.notes["recording"][0], now)
         recording = self.recording or unstopped
         return recording.finish(now) if recording else None
 
@@ -127,7 +123,7 @@ class Deck:
         for player in (self.manual, self.look, self.idle):
             player.load([], loops=False)
         self.follower.stop()
-        self._standby.keep(())
+        self.standby.keep(())
         if self.recording:
             self.recording.finish(now, "the service was stopped")
 
@@ -144,22 +140,22 @@ class Deck:
         return {what for name in self.map.sizes for what in self._engine.showing(name)}
 
     def file_changed(self, name: str, deleted: bool = False) -> None:
-        self._standby.renew(name)
-        self._watch.look_soon()
+        self.standby.renew(name)
+        self.watch.look_soon()
         for player in self.layers.values():
             player.file_changed(name, deleted)
 
     def note(self, topic: str, text: str, now: float) -> None:
         """A hint about something that is over, and so has no other way to be seen."""
-        self._notes[topic] = text, now + _REMEMBER_SECONDS
+        self.notes[topic] = text, now + _REMEMBER_SECONDS
 
     def forget(self, topic: str) -> None:
-        self._notes.pop(topic, None)
+        self.notes.pop(topic, None)
 
     def tick(self, now: float) -> None:
-        for name in self._watch.tick(now):
-            self._standby.renew(name)
-        self._standby.tick(now)
+        for name in self.watch.tick(now):
+            self.standby.renew(name)
+        self.standby.tick(now)
         was_playing = bool(self.manual.names)
         self.manual.tick(now)
         for text in self.manual.complaints.values() if was_playing else ():
@@ -173,9 +169,12 @@ class Deck:
         if self.recording:
             self._tick_recording(self.recording, now)
 
-    def hints(self, now: float) -> list[Hint]:
-        self.follower.hear_live_data(self._live_senders(now))
-        return [hint._replace(text=printable(hint.text, 600)) for hint in self._hints(now)]
+    def notice_senders(self, now: float) -> None:
+        """Call it about once a second, so that a player which sends live data is not taken for a silent master."""
+        live = [sender for arbiter in self._engine.arbiters.values() for sender in arbiter.senders.values()]
+        # DDP is sent to one receiver, so it is meant for us even if it misses the outputs.
+        astray = [sender for protocol, sender, _ in self._engine.unpatched(now) if protocol == "ddp"]
+        self.follower.hear_live_data(live + astray)
 
     def _engines_map(self) -> ChannelMap:
         return ChannelMap.of_layouts({name: arbiter.layout for name, arbiter in self._engine.arbiters.items()})
@@ -184,13 +183,13 @@ class Deck:
         """`moved` says that the folder is another."""
         self.idle_list = config.playback.idle
         self._load_idle(afresh=moved)
-        self._in_schedule = dict.fromkeys(name for entry in config.schedule for name in entry.play or ())
+        self.files_in_schedule = {name for entry in config.schedule for name in entry.play or ()}
         looks = config.control.looks if config.control else ()
         if moved:
-            self._standby.keep(())
+            self.standby.keep(())
             self.look.load(self.look.names, loops=True)
-        self._standby.keep(looks)
-        self._watch.follow(self.folder, [*looks, *self._in_schedule])
+        self.standby.keep(looks)
+        self.watch.follow(self.folder, [*looks, *sorted(self.files_in_schedule)])
         self.follower.host = config.name
         if not config.playback.multisync:
             self.follower.stop()
@@ -212,12 +211,6 @@ class Deck:
                 self._covering = self._covering | {layer} if pictures else self._covering - {layer}
                 self._engine.play(layer, pictures, now)
 
-    def _live_senders(self, now: float) -> Iterator[str]:
-        for arbiter in self._engine.arbiters.values():
-            yield from arbiter.senders.values()
-        # DDP is sent to one receiver, so it is meant for us even if it misses the outputs.
-        yield from (sender for protocol, sender, _ in self._engine.unpatched(now) if protocol == "ddp")
-
     def _tick_recording(self, recording: Recording, now: float) -> None:
         recording.tick(now)
         if recording.outcome and recording.outcome.done():
@@ -226,44 +219,4 @@ class Deck:
                 self.file_changed(outcome.saved_as)
             if outcome.problem:
                 # Whoever started it may be away for hours.
-                self._notes["recording"] = outcome.problem, now + (inf if self._unstopped else _REMEMBER_SECONDS)
-
-    def _hints(self, now: float) -> Iterator[Hint]:
-        yield from (Hint(("playback", topic, text), text) for topic, (text, end) in self._notes.items() if now < end)
-        missing = (name for name in self._in_schedule if name in self._watch.missing)
-        scheduled = {name: self.folder.explain(name, FileNotFoundError()) for name in missing}
-        for topic, where, complaints in (
-            ("look", "Among the desk's looks", self._standby.complaints | self.look.complaints),
-            ("schedule", "In the schedule", scheduled | (self.idle.complaints if self.scheduled else {})),
-            ("idle", "In the idle list", {} if self.scheduled else self.idle.complaints),
-        ):
-            for name, text in list(complaints.items())[:_MAX_HINTS_PER_LAYER]:
-                yield Hint((topic, name), f"{where}, {text}")
-        yield from self.follower.hints(now)
-        for layer, tally in self.tallies.items():
-            if now - tally.starved_at < _SLOW_RECENTLY_SECONDS:
-                text = (
-                    f'"{tally.starved_file}" cannot be read as fast as it plays, so frames are late: the disk of '
-                    f"{self.folder.path} is too slow or failing; use a faster card, or a sparse file"
-                )
-                yield Hint(("playback", "slow", layer), text)
-        if self.recording:
-            yield from _recording_hints(self.recording, self.map, now)
-
-
-def _recording_hints(recording: Recording, channel_map: ChannelMap, now: float) -> Iterator[Hint]:
-    recorder, about = recording.recorder, f'The recording of "{recording.name}"'
-    if recorder.first_at is None and now - recording.started_at > _PATIENCE_SECONDS:
-        yield Hint(("recording", "silent"), f"{about} waits for its first live frame; have the console send")
-    if recorder.dropped > recorder.frames // 100 + 2:
-        text = (
-            f"{about} has left out {counted(recorder.dropped, 'frame')} that came in bunches, or faster than 200 a "
-            "second; use a cable, or lower the console's rate"
-        )
-        yield Hint(("recording", "faster"), text)
-    if sum(map(len, channel_map.runs)) < sum(len(place.channels) for place in channel_map.places):
-        text = (
-            f"{about} has segments that share fseq channels, so they will all play the same; "
-            "unless they are mirrors, give each its own fseq = { channel = ... }"
-        )
-        yield Hint(("recording", "shared"), text, harmless=True)
+                self.notes["recording"] = outcome.problem, now + (inf if self._unstopped else _REMEMBER_SECONDS)

@@ -21,6 +21,7 @@ from bridge.playback.channels import range_text
 from bridge.playback.deck import Deck, Scheduled
 from bridge.playback.folder import Folder, check_name, is_full
 from bridge.playback.fseq import SequenceError
+from bridge.playback.hints import explain
 from bridge.playback.library import Facts, Library
 from bridge.playback.recording import Outcome, Recording
 from bridge.playback.status import describe
@@ -121,7 +122,8 @@ class Playback:
 
     def hints(self, now: float) -> list[Hint]:
         self._tick()  # a disk that hangs wakes nobody
-        hints = self._deck.hints(now)
+        self._deck.notice_senders(now)
+        hints = explain(self._deck, now)
         self.problems = sum(not hint.harmless for hint in hints)
         return hints
 

@@ -27,8 +27,8 @@ class Watch:
         return self._due if self._names and not self._job else inf
 
     @property
-    def missing(self) -> set[str]:
-        return {name for name, stamp in self._stamps.items() if stamp is None}
+    def missing(self) -> list[str]:
+        return [name for name, stamp in self._stamps.items() if stamp is None]
 
     def follow(self, folder: Folder, names: Sequence[str]) -> None:
         self._folder, self._names = folder, names

@@ -7,6 +7,7 @@ from concurrent.futures import Future
 
 from bridge.engine.events import Received
 from bridge.playback.deck import Deck
+from bridge.playback.hints import explain
 from bridge.playback.status import describe
 from bridge.protocols import multisync
 from tests.support.fseq import fseq
@@ -79,7 +80,8 @@ class Show:
         return describe(self.deck, self.now)
 
     def hints(self):
-        return "\n".join(hint.text for hint in self.deck.hints(self.now))
+        self.deck.notice_senders(self.now)
+        return "\n".join(hint.text for hint in explain(self.deck, self.now))
 
     def store(self, name, frames, **keys):
         """Replaces a file as an upload does."""
