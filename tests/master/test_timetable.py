@@ -34,6 +34,20 @@ def test_the_sun_keeps_the_published_times(table):
         assert (span.begin, span.end) == pytest.approx((mornings[day], evenings[day]), abs=SLACK, rel=0)
 
 
+@pytest.mark.parametrize(
+    ("day", "times"), [("2014-04-01", ["04:50", "18:49", "03:46", "19:53"]), ("2014-04-30", ["02:29", "20:58"])]
+)
+def test_the_arctic_sun_keeps_them_too(day, times):
+    """From the same observatory's "Sun and Moon Data for One Day", which has no twilight times for 30 April."""
+    plan = timetable(
+        entry("sunrise", "sunset"), entry("dawn", "dusk"), entry("dusk", "dawn"), where=(TROMSO[0], (69.5, 19))
+    )
+    spans = list(plan.spans(date.fromisoformat(day)))
+    edges = [edge for span in spans for edge in span[:2]][: len(times)]
+    assert edges == pytest.approx([at(f"{day} {text}+01:00") for text in times], abs=SLACK, rel=0)
+    assert len(spans) == (3 if len(times) == 4 else 2)
+
+
 @pytest.mark.parametrize("table", SUN_TABLES, ids=lambda table: table.zone)
 def test_every_change_of_a_whole_year(table):
     zone = ZoneInfo(table.zone)
