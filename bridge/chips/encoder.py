@@ -1,4 +1,4 @@
-"""LED codes to the bytes of one SPI transfer. What can be worked out beforehand is, once."""
+"""LED codes to the bytes of one SPI transfer, or to a lane's bits. What can be worked out beforehand is, once."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,11 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.chips.profile import Clocked, Field, Fields, Profile, SingleWire, width_of
+from bridge.chips.profile import RESET_MARGIN, Clocked, Field, Fields, Profile, SingleWire, width_of
 from bridge.chips.timing import Timing
-
-# Datasheets ask for more than the reset time, and the LED measures it with an RC oscillator.
-RESET_MARGIN = 1.1
 
 Bytes = NDArray[np.uint8]
 Codes = NDArray[np.unsignedinteger[Any]]  # one row per LED, one column per colour in wire order
@@ -28,7 +25,7 @@ class _Piece(NamedTuple):
     shift_up: int
 
 
-class Lane(NamedTuple):
+class Lookup(NamedTuple):
     """A byte of each LED's data that follows from eight bits of one code."""
 
     slot: int
@@ -50,13 +47,15 @@ class Encoder:
         inverter: bool = False,
         min_bytes: int = 0,
         led_gains: Stretches = (),
+        bare: bool = False,
     ) -> None:
         """`gains` is in wire order, and `led_gains` replaces it in the LEDs' own data.
 
-        `inverter` says that the hardware flips the data line.
+        `inverter` says that the hardware flips the data line. `bare` gives the LEDs' bits alone, for a device that
+        makes the pulses and the reset itself.
         """
         self._profile, self._timing, self._leds = profile, timing, leds
-        wire, symbols = profile.wire, timing.symbols
+        wire, symbols = profile.wire, None if bare else timing.symbols
         self._flip = 0xFF * (inverter != (isinstance(wire, SingleWire) and wire.inverted))
         self.idle_byte = bytes([self._flip])
         patterns = [symbols.pattern(0), symbols.pattern(1)] if symbols else ["0", "1"]
@@ -78,7 +77,7 @@ class Encoder:
         self._body = np.empty((*self._rows.shape, len(patterns[0])), np.uint8)
         data_bits = width_of(profile.header + profile.trailer) + leds * width_of(profile.pixel)
         data_bytes = math.ceil(data_bits * len(patterns[0]) / 8)
-        before, after = self._idle_bytes(data_bytes, min_bytes)
+        before, after = (0, 0) if bare else self._idle_bytes(data_bytes, min_bytes)
         self._before, self._after = self.idle_byte * before, self.idle_byte * after
         self._prefix = self._before + self._to_wire(self._header).tobytes()
         self._suffix = self._to_wire(self._trailer).tobytes() + self._after
@@ -98,12 +97,12 @@ class Encoder:
         body = rows if self._table is None else self._look_up(rows)
         return b"".join((self._prefix, body.data, self._suffix))
 
-    def lanes(self) -> list[Lane]:
+    def lookups(self) -> list[Lookup]:
         """What encode() does, as look-ups. Empty if a byte mixes colours or differs in more than its colour."""
         pieces = [piece for piece in self._pieces if piece.field.kind == "colour"]
         if not self._aligned or len({piece.byte for piece in pieces}) < len(pieces):
             return []
-        lanes, values = [], np.arange(256, dtype=np.uint8)
+        lookups, values = [], np.arange(256, dtype=np.uint8)
         symbol = self._symbols.shape[1]
         for field, byte, shift_down, mask, shift_up in pieces:
             assert field.slot is not None
@@ -112,8 +111,8 @@ class Encoder:
                 return []
             data = rest[0] | ((~values if field.inverted else values) & mask) << shift_up
             table = data if self._table is None else self._table[data]
-            lanes.append(Lane(field.slot, shift_down, table.tobytes(), len(self._prefix) + byte * symbol))
-        return lanes
+            lookups.append(Lookup(field.slot, shift_down, table.tobytes(), len(self._prefix) + byte * symbol))
+        return lookups
 
     def encode_parameters(self, pwm_code: int, trims: Sequence[int]) -> bytes:
         """The transfer that loads the same settings word into every LED."""

@@ -1,44 +1,85 @@
 from typing import Any, final
 
+import numpy as np
 from _typeshed import ReadableBuffer
+from numpy.typing import NDArray
+
+Table: Any
+
+_Level = float | NDArray[np.float64]
+_FrameFields = tuple[bytes, float | bytes, float | None, bool]  # those of a Frame, with an array of levels as bytes
 
 @final
-class Port:
-    """One writer's mailbox, which writes the frames that its recipe covers without Python."""
+class Mailbox:
+    """Where the newest frame of each of a device's outputs waits. One thread at a time may take or relay."""
 
-    due: float  # when serve() gives up waiting
-    ready_at: float  # no transfer begins before this
-
-    def __new__(cls, latency_bounds: tuple[float, ...], /) -> Port:
-        """Takes the twelve upper bounds of the latency histogram."""
-
-    def assign(self, strip: object, length: int, /) -> None:
-        """Frames that are posted from now on are this strip's, and have this length."""
-
-    def post(self, channels: ReadableBuffer, arrived: float, level: object = None, /) -> None:
-        """Replaces any frame that waits. One with a level is always handed to Python."""
+    def take(self, until: float, /) -> dict[Inbox, _FrameFields]:
+        """Waits for a commit, a wake() or the time, and returns every frame that has been committed."""
 
     def wake(self) -> None:
-        """Makes serve() return, now or when it is next called."""
+        """Ends a relay, and makes take() return, now or when it is next called."""
 
-    def load(self, *strip_and_recipe: object) -> None:
-        """Takes a strip and then the fields of its Recipe. With no arguments, it leaves every frame to Python."""
+@final
+class Inbox:
+    @property
+    def skipped(self) -> int:
+        """Frames that a newer one replaced, or that had another length."""
 
-    def serve(
-        self, fd: int, piece: int, pause: float, hold: float, guard_seconds: float, guards: bytes, /
-    ) -> tuple[Any, bytes, Any, float, int] | None:
-        """Writes posted frames to `fd`, in pieces if `piece` is not 0, with `pause` seconds between frames.
+    def __new__(cls, mailbox: Mailbox, length: int) -> Inbox: ...
+    def stage(
+        self, channels: ReadableBuffer, arrived: float | None, level: _Level = 1.0, past_master: bool = False
+    ) -> None:
+        """Copies a frame. The writer does not see it before a commit."""
 
-        Returns a frame that is left to Python: its strip, channels, level, time of arrival, and the errno of its
-        transfer or 0. With an `fd` of -1 that is every frame. Returns None when woken, and at `due`. Each frame moves
-        `due` to `hold` seconds later, and a guard that fails moves it to 0.
-        """
+    def commit(self) -> None:
+        """Hands over every frame that is staged in the mailbox, in one step."""
 
-    def render(self, channels: ReadableBuffer, /) -> bytes | None:
-        """What serve() would write, or None if it would leave the frame to Python."""
+@final
+class Recipe:
+    def __new__(cls, **tables: Any) -> Recipe:
+        """Takes the fields of bridge.outputs.recipe.Tables. Raises ValueError if an index leaves its array."""
 
-    def shown(self) -> bytes:
-        """The channels that serve() last wrote; empty if it has written none since load()."""
+    def render(self, channels: ReadableBuffer, level: _Level, master: float) -> bytes:
+        """The wire's bytes, within the current budget."""
 
-    def counts(self) -> tuple[int, int, float, float, list[int]]:
-        """Frames written, frames skipped, since when a frame has been under way, the latencies' sum and histogram."""
+@final
+class Relay:
+    """Takes, renders and writes one inbox's frames without the GIL."""
+
+    @property
+    def due(self) -> float: ...
+    @property
+    def ready_at(self) -> float: ...
+    def __new__(
+        cls,
+        *,
+        inbox: Inbox,
+        recipe: Recipe,
+        master: float,
+        fd: int,
+        piece: int,  # the most bytes in one write(), or 0 for all
+        pause: float,  # between two transfers
+        ready_at: float,  # no transfer begins before this
+        hold: float,  # each frame moves `due` to so many seconds later
+        guards: bytes,  # pairs of uint32: an ioctl and its right answer. A wrong one moves `due` to 0
+        guard_seconds: float,  # between looks at them
+        guard_at: float,  # the first look
+        due: float,  # when run() gives up waiting
+        latency_bounds: tuple[float, ...],
+    ) -> Relay: ...
+    def run(self) -> None:
+        """Returns at `due`, at a wake(), or when another inbox has a frame. After an OSError the frame still waits."""
+
+    def shown(self) -> _FrameFields | None:
+        """The last frame that it wrote."""
+
+    def tally(self) -> tuple[int, float, bytes, bytes]:
+        """Frames, the latencies' sum, their histogram as uint64, and the latest transfers' seconds as float64."""
+
+    def busy_since(self) -> float:
+        """When it took the frame that is under way, or infinity."""
+
+def draw_lanes(
+    canvas: NDArray[np.uint32], clocks_per_bit: int, lanes: tuple[tuple[int, bytes, int, int, int], ...]
+) -> None:
+    """The twin of bridge.outputs.planes.draw_in_python."""

@@ -13,7 +13,7 @@ from pathlib import Path
 
 SOURCES = Path(__file__).parent
 # Without errno, rounding is one instruction. Without contraction, the arithmetic is numpy's to the last bit.
-_FLAGS = "-O2 -Wall -Wextra -shared -fPIC -pthread -fvisibility=hidden -fno-math-errno -ffp-contract=off"
+_FLAGS = "-O3 -Wall -Wextra -shared -fPIC -pthread -fvisibility=hidden -fno-math-errno -ffp-contract=off"
 
 
 class BuildError(Exception):

@@ -1,10 +1,12 @@
-"""An output's colour pipeline and encoder as arrays, for the native port. port.c declares the same records."""
+"""An output's colour pipeline and encoder as arrays, for the native module. recipe.c declares the same records."""
 
-from typing import Any, NamedTuple
+from math import inf
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bridge import native
 from bridge.chips.encoder import Encoder
 from bridge.model import Output
 from bridge.pixels.colour import Gather, gamma_curves, makes_white
@@ -12,53 +14,67 @@ from bridge.pixels.layout import Layout, has_dimmer
 from bridge.pixels.power import colour_scales, ma_per_code, top_code
 from bridge.pixels.render import Renderer
 
+if TYPE_CHECKING:
+    from bridge.native._native import Recipe
+
 _RUN = np.dtype("f8, f8, u4, u4, u4, u4")  # scale, weight, count, curve, dimmer, dimmer_curve
 _NO_DIMMER = 2**32 - 1
 
 
-class Recipe(NamedTuple):
+class Tables(NamedTuple):
     """Codes are numbered colour by colour: the first on the wire of every LED, then the second, and so on."""
 
-    places: NDArray[np.uint32]  # each code's channel; if `wide`, its fine and its coarse one
+    places: NDArray[np.uint32]  # each code's channel; if `is_wide`, its fine and its coarse one
     curves: NDArray[np.float64]
     runs: NDArray[Any]
-    lanes: NDArray[np.uint32]  # rows of first_code, shift, table, at
+    lookups: NDArray[np.uint32]  # rows of first_code, shift, table, at
     tables: bytes
-    blank: bytes  # a whole transfer, which the lanes write over
+    blank: bytes  # a whole transfer, which the look-ups write over
     length: int  # of a frame's channels
     leds: int
-    wide: bool
     symbol: int  # wire bytes for each byte of data
     stride: int  # wire bytes for each LED
-    allowed: float  # the most that the codes may draw, in mA, and surely not be dimmed
+    is_wide: bool
+    allowed: float  # the mA that the budget leaves for light
+    surely_allowed: float  # codes that draw no more come from light that needs no dimming
 
 
-def compile_recipe(output: Output, renderer: Renderer, encoder: Encoder) -> Recipe | None:
+def compile_recipe(output: Output, renderer: Renderer, encoder: Encoder) -> "Recipe | None":
+    """None if Python must render this output."""
+    if native.PATH != "native" or not (tables := compile_tables(output, renderer, encoder)):
+        return None
+    from bridge.native._native import Recipe
+
+    return Recipe(**tables._asdict())
+
+
+def compile_tables(output: Output, renderer: Renderer, encoder: Encoder) -> Tables | None:
     """None where a code depends on more than its own channel and a dimmer, or shares a byte with another."""
     segments, layout, leds = output.segments, renderer.layout, output.leds
     if output.dither or output.fine_dimming or output.smooth_seconds or any(map(makes_white, segments)):
         return None
-    if not (lanes := encoder.lanes()):
+    if not (lookups := encoder.lookups()):
         return None
     bits = max(segment.input_bits for segment in segments)
     places = Gather(layout, bits).places.reshape(leds, len(output.order), -1).swapaxes(0, 1)
     curves, runs = _runs(output, layout, bits)
-    tables = list(dict.fromkeys(lane.table for lane in lanes))
+    tables = list(dict.fromkeys(each.table for each in lookups))
     size = len(tables[0])
-    rows = [(lane.slot * leds, lane.shift, tables.index(lane.table) * size, lane.at) for lane in lanes]
-    return Recipe(
+    rows = [(each.slot * leds, each.shift, tables.index(each.table) * size, each.at) for each in lookups]
+    return Tables(
         places=np.ascontiguousarray(places, np.uint32),
         curves=curves,
         runs=runs,
-        lanes=np.array(rows, np.uint32),
+        lookups=np.array(rows, np.uint32),
         tables=b"".join(tables),
         blank=encoder.encode(np.zeros((leds, len(output.order)), np.uint16)),
         length=layout.size,
         leds=leds,
-        wide=bits == 16,
         symbol=size // 256,
         stride=encoder.bytes_per_led,
-        allowed=renderer.surely_allowed_ma,
+        is_wide=bits == 16,
+        allowed=renderer.allowed_ma or inf,
+        surely_allowed=renderer.surely_allowed_ma,
     )
 
 

@@ -1,16 +1,16 @@
 """Everything between a frame of channels and the bytes for the device, compiled once per output."""
 
-import functools
 from math import inf
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from bridge.chips.encoder import Encoder
 from bridge.chips.profile import width_of
 from bridge.model import Output
-from bridge.outputs.recipe import Recipe, compile_recipe
+from bridge.outputs.recipe import compile_recipe
 from bridge.pixels.layout import Frame
 from bridge.pixels.power import gains_of, trims_of
 from bridge.pixels.render import Rendered, Renderer
@@ -33,15 +33,19 @@ class Strip:
             inverter=output.inverter,
             min_bytes=output.min_frame_bytes,
             led_gains=[(segment.leds, gains_of(output, segment)) for segment in output.segments],
+            bare=output.lane is not None,
         )
+        self.recipe = compile_recipe(output, self.renderer, self.encoder)
         self.black = Frame(bytes(self.renderer.layout.size))
         self.hold_seconds = min(HOLD_SECONDS, (output.profile.keep_alive_ms or inf) / 1000)
         columns = [[segment.order.index(letter) for letter in output.profile.colours] for segment in output.segments]
         self._columns = np.repeat(np.array(columns, np.uint8), [segment.leds for segment in output.segments], axis=0)
 
-    @functools.cached_property
-    def recipe(self) -> Recipe | None:
-        return compile_recipe(self.output, self.renderer, self.encoder)
+    def wire(self, frame: Frame, master: float = 1.0) -> "Wire":
+        if self.recipe:
+            return Wire(self.recipe.render(frame.channels, frame.level, master), Shown(self, frame, None, master))
+        rendered = self.renderer.render(frame, master)
+        return Wire(self.encode(rendered), Shown(self, frame, rendered, master))
 
     def new_ramp(self) -> Ramp | None:
         return Ramp(self.output, self.renderer) if self.output.smooth_seconds else None
@@ -52,18 +56,17 @@ class Strip:
         return min(other.output.leds, bits // width_of(self.output.profile.pixel))
 
     def encode_parameters(self) -> bytes:
-        """Without parameters in the config: the lowest PWM rate, and no trim."""
         output = self.output
+        assert output.parameters
         trims = [(segment.leds, trims_of(output, segment)) for segment in output.segments]
-        return self.encoder.encode_led_parameters(output.parameters.pwm_code if output.parameters else 0, trims)
+        return self.encoder.encode_led_parameters(output.parameters.pwm_code, trims)
+
+    def encode_default_parameters(self) -> bytes:
+        """The lowest PWM rate, and no trim."""
+        return self.encoder.encode_parameters(0, (0,) * len(self.output.order))
 
     def encode(self, rendered: Rendered) -> bytes:
         return self.encoder.encode(rendered.values, rendered.levels)
-
-    def encode_without_tail(self, rendered: Rendered, leds: int) -> bytes:
-        codes = rendered.codes.copy()
-        codes[leds:] = 0
-        return self.encoder.encode(codes, rendered.levels)
 
     def preview(self, rendered: Rendered, most: int) -> NDArray[np.uint8]:
         """Screen colours of up to `most` evenly spread LEDs, one RGB row each."""
@@ -78,14 +81,32 @@ class Strip:
 
 
 class Shown(Struct):
-    """A frame that reached the device. One that the native port wrote is rendered when somebody asks."""
+    """A frame that reached the device. If the native module wrote it, its codes are worked out when somebody asks."""
 
     strip: Strip
     frame: Frame
     as_rendered: Rendered | None = None
+    master: float = 1.0
 
     @property
     def rendered(self) -> Rendered:
         if self.as_rendered is None:
-            self.as_rendered = self.strip.renderer.render(self.frame)
+            self.as_rendered = self.strip.renderer.render(self.frame, self.master)
         return self.as_rendered
+
+    def without_tail(self, leds: int) -> "Wire":
+        """The same picture on so many LEDs, and black on the rest."""
+        strip = self.strip
+        if not leds:
+            return strip.wire(strip.black)
+        codes = self.rendered.codes.copy()
+        codes[leds:] = 0
+        rendered = replace(self.rendered, values=codes)
+        return Wire(strip.encode(rendered), replace(self, as_rendered=rendered))
+
+
+class Wire(Struct, gc=False):
+    """A finished frame: an SPI transfer, or a lane's bits."""
+
+    data: bytes
+    shown: Shown

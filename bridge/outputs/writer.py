@@ -1,193 +1,238 @@
-"""One thread per device. It renders, encodes and writes the newest frame, and recovers from device faults."""
+"""One thread per device. It sends the newest frame of each of the device's outputs, and recovers from faults."""
 
 import contextlib
 import errno
 import logging
-import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future
 from math import inf
+from typing import NamedTuple
 
+from bridge.common.errors import ExhaustedError, UserError
+from bridge.common.threads import start_thread
 from bridge.model import Output
-from bridge.outputs.devices import GUARD_SECONDS, Device, explain, hangs, open_device
-from bridge.outputs.mailbox import LATENCY_BUCKETS, Tally, new_mailbox
+from bridge.outputs.faults import explain, switched_off
+from bridge.outputs.feed import Feed
+from bridge.outputs.glide import GLIDE_FPS, Glide
+from bridge.outputs.guide import Guide, Picture, compile_guide
+from bridge.outputs.mailbox import Inbox, new_mailbox
+from bridge.outputs.outlet import Outlet
+from bridge.outputs.relay import GUARD_SECONDS, Relay
 from bridge.outputs.strip import Shown, Strip
+from bridge.outputs.tally import LATENCY_BUCKETS
 from bridge.pixels.layout import Frame
 
-__all__ = ["LATENCY_BUCKETS", "STUCK_SECONDS", "Shown", "Writer"]
+__all__ = ["LATENCY_BUCKETS", "Seat", "Shown", "Writer"]
 
 RETRY_SECONDS = 0.25
-STUCK_SECONDS = 1.5  # beyond the time that the transfer itself needs
 WARNING_SECONDS = 60.0
+_ADOPTION_SECONDS = 1.0  # for which a device stays in the settings of a trial, to spare it two more changes
 
 log = logging.getLogger(__name__)
 
 
-class Writer:
-    """Keeps one device showing the newest frame. Each counter is written by one thread only, so none needs a lock."""
+class Seat(NamedTuple):
+    """One output's place at a writer, under one config."""
 
-    def __init__(self, strip: Strip) -> None:
-        self.strip = strip
-        self.device: Device | None = None
-        self.error: str | None = None
-        self.refreshes = self.errors = self.stalls = 0
-        self._tally = Tally()
+    writer: "Writer"
+    feed: Feed
+    strip: Strip
+    inbox: Inbox
+
+
+class Writer:
+    """The event loop calls the public methods. Most queue a job, which the thread does before it looks at a frame."""
+
+    def __init__(self, glide: Glide) -> None:
+        self.finished = threading.Event()
         self._mailbox = new_mailbox()
-        self._frame = strip.black
-        self._ramp = strip.new_ramp()
-        self._shown: Shown | None = None
+        self._outlet = Outlet()
+        self._feeds: list[Feed] = []
         self._jobs: deque[tuple[Callable[[], None], Future[None]]] = deque()
-        self._stalled_since = inf
+        self._stopped: Future[None] | None = None
+        self._running = True
+        self._insists = True  # after a stop, on blanking the LEDs of a device that fails
+        self._on_trial = False
+        self._settled = False  # nothing is owed to the LEDs but the next frame
+        self._glide, self._master = glide, glide.goal  # as asked for, and as last written
+        self._written_at = self._quiet_until = -inf
+        self._due = inf
         self._guard_at = 0.0
         self._warning = "", -inf
-        self._running = True
-        self._parameters_sent = False
 
-    def start(self) -> Future[None]:
-        """Opens the device and writes black. The future fails with the OSError that prevented it."""
-        started = self._call(self._write_first)
-        # A daemon, because a thread that hangs in the kernel must not keep the process alive.
+    @property
+    def is_stopped(self) -> bool:
+        return self._stopped is not None
+
+    def seat(self, strip: Strip, feed: Feed | None = None) -> Seat:
+        """With the feed of the output that drove these LEDs so far. Nothing changes before start() or adopt()."""
+        inbox = self._mailbox.new_inbox(strip.renderer.layout.size)
+        return Seat(self, feed or Feed(strip, inbox), strip, inbox)
+
+    def start(self, seats: Sequence[Seat], *, on_trial: bool, after: "Writer | None") -> Future[None]:
+        """Opens the device and writes black. If that fails, the future holds the OSError, and the writer tries on.
+
+        A writer on trial sends no trim before adopt(). It takes over what the stopped writer `after` still owes.
+        """
+        self._feeds, self._on_trial = [seat.feed for seat in seats], on_trial
+        started = self._call(lambda: self._write_first(after))
+        name = seats[0].strip.output.name
         try:
-            threading.Thread(target=self._run, name=f"output {self.strip.output.name}", daemon=True).start()
-        except RuntimeError:
-            self._running = False
-            started.set_exception(OSError(errno.ENOMEM, "no thread could be started"))
+            start_thread(f"output {name}", self._run)
+        except ExhaustedError as error:
+            raise ExhaustedError(f'output "{name}": {error}') from None
         return started
 
-    def submit(self, strip: Strip, frame: Frame) -> None:
-        self._mailbox.put(strip, frame)
+    def adopt(self, seats: Sequence[Seat]) -> Future[None]:
+        """From now on these are its outputs. LEDs that they no longer reach are blanked."""
+        return self._call(lambda: self._adopt(seats))
 
-    def try_length(self, length: int) -> Future[None]:
-        """Repeats the picture in a transfer of this length, to learn whether spidev takes one."""
-        return self._call(lambda: self._write_padded(length))
+    def try_out(self, output: Output) -> Future[None]:
+        """The future fails if the device would not take this output. The LEDs keep their picture."""
+        return self._call(lambda: self._try_out(output))
+
+    def show_guide(self, feed: Feed, picture: Picture) -> Future[None]:
+        """The future holds a UserError if the output cannot show it."""
+        return self._call(lambda: self._show_guide(feed, picture))
+
+    def end_guide(self) -> None:
+        self._call(lambda: self._set_guide(None, None))
+
+    def set_master(self, glide: Glide) -> None:
+        self._glide = glide
+        self._mailbox.wake()
 
     def stop(self) -> Future[None]:
-        """Writes black and closes the device."""
-        return self._call(self._write_last)
+        """Blanks the LEDs, takes their trims back and closes the device. If that fails, it tries on until give_up()."""
+        self._stopped = self._stopped or self._call(self._leave)
+        return self._stopped
 
-    @property
-    def shown(self) -> Shown | None:
-        return self._mailbox.shown or self._shown
-
-    @shown.setter
-    def shown(self, shown: Shown) -> None:
-        self._shown = shown
-
-    @property
-    def frames(self) -> int:
-        return self._tally.frames + self._mailbox.tally.frames
-
-    @property
-    def skipped(self) -> int:
-        return self._mailbox.tally.skipped
-
-    @property
-    def latency_sum(self) -> float:
-        return self._tally.latency_sum + self._mailbox.tally.latency_sum
-
-    @property
-    def latency_counts(self) -> list[int]:
-        return [a + b for a, b in zip(self._tally.latency_counts, self._mailbox.tally.latency_counts, strict=True)]
-
-    def fault(self, now: float) -> str | None:
-        return hangs(self.strip.output) if self.is_stuck(now) else self.error
+    def give_up(self) -> None:
+        self._insists = False
+        self._mailbox.wake()
 
     def warning(self, now: float) -> str | None:
         """A recent fault that has been put right, but may return."""
         text, at = self._warning
         return text if now - at < WARNING_SECONDS else None
 
-    def is_stuck(self, now: float) -> bool:
-        since = min(self._tally.busy_since, self._mailbox.tally.busy_since)
-        if now - since < STUCK_SECONDS + 1 / self.strip.output.max_fps:
-            return False
-        if since != self._stalled_since:
-            self._stalled_since = since
-            self.stalls += 1
-        return True
-
     def _call(self, job: Callable[[], None]) -> Future[None]:
+        if self._stopped:
+            return _done()
         future: Future[None] = Future()
         future.set_running_or_notify_cancel()
-        if not self._running:
-            future.set_result(None)
         self._jobs.append((job, future))
         self._mailbox.wake()
         return future
 
     def _run(self) -> None:
         while self._running:
-            if self._jobs:
-                self._do_job(*self._jobs.popleft())
-            else:
-                try:
-                    self._step()
-                except Exception as error:
-                    self._fail(error)
-            self._tally.busy_since = inf
-
-    def _do_job(self, job: Callable[[], None], future: Future[None]) -> None:
-        self._tally.busy_since = time.monotonic()
-        try:
-            job()
-        except MemoryError:
-            future.set_exception(OSError(errno.ENOMEM, "no memory for a frame"))
-        except Exception as error:
-            future.set_exception(error)
-        else:
-            future.set_result(None)
+            try:
+                self._step()
+            except Exception as error:
+                self._fail(error)
+        while self._insists and not self._outlet.is_dark:
+            self._mailbox.take(time.monotonic() + RETRY_SECONDS)
+            with contextlib.suppress(Exception):
+                self._darken()
+        self.finished.set()
 
     def _step(self) -> None:
-        mailbox = self._mailbox
-        mail = mailbox.take(self.strip, self.device)
-        self._tally.busy_since = now = time.monotonic()
-        if shown := mailbox.shown:
-            self._shown, self._frame = shown, shown.frame
-            mailbox.forget_shown()
-        if mail:
-            strip, self._frame, error = mail
-            if error:
-                raise OSError(error, os.strerror(error))
-            if strip is not self.strip:
-                self._switch(strip)
-            self._tally.count(self._frame, self._write())
-        elif now >= mailbox.due:
-            if not self._is_moving():
-                self._guard(now)
+        self._set_busy(inf)
+        mail = self._wait()
+        self._set_busy(time.monotonic())
+        while self._jobs:
+            self._do_job(*self._jobs.popleft())
+        fresh = self._deliver(mail)
+        now = time.monotonic()
+        if fresh and now >= self._quiet_until:
+            self._write(fresh)
+            if self._guard(now):
+                self._due = now
+        elif now >= self._next_write(now) and self._running:
+            self._guard(now)
             self._write()
-            self.refreshes += 1
-        if now >= self._guard_at and self._guard(now):
-            mailbox.due = now
+            for feed in self._feeds:
+                feed.refreshes += 1
 
-    def _write(self) -> float:
-        """Returns when the transfer began."""
-        strip, frame, ramp = self.strip, self._frame, self._ramp
-        device = self.device or self._open()
-        rendered = ramp.render(frame, time.monotonic()) if ramp else strip.renderer.render(frame)
-        began = device.write(strip.encoder.encode(rendered.values, rendered.levels))
-        self._shown, self.error = Shown(strip, frame, rendered), None
-        if ramp and ramp.moving:
-            self._mailbox.due = began + ramp.step_seconds
-        elif rendered.dithering and strip.renderer.dither:
-            self._mailbox.due = began + 1 / strip.renderer.dither.fps
-        else:
-            self._mailbox.due = began + strip.hold_seconds
-        return began
+    def _wait(self) -> Mapping[Inbox, Frame]:
+        now = time.monotonic()
+        if relay := self._new_relay(now):
+            feed = self._feeds[0]
+            try:
+                with feed.relayed_by(relay):
+                    self._due = relay.run()
+            finally:
+                self._outlet.note([feed.shown] if feed.shown else [])
+        return self._mailbox.take(self._next_write(now))
 
-    def _is_moving(self) -> bool:
-        dithering = self._shown and self._shown.as_rendered and self._shown.as_rendered.dithering
-        return bool(dithering or (self._ramp and self._ramp.moving))
+    def _new_relay(self, now: float) -> Relay | None:
+        feed = self._feeds[0]
+        if not (self._settled and feed.inbox and feed.shows_its_frames) or self._is_gliding(now):
+            return None
+        return Relay.if_possible(
+            feed.strip, feed.inbox, self._outlet.device, master=self._master, due=self._due, guard_at=self._guard_at
+        )
+
+    def _is_gliding(self, now: float) -> bool:
+        glide = self._glide
+        return now < glide.until or self._master != glide.goal
+
+    def _next_write(self, now: float) -> float:
+        """When the LEDs are written, if no frame comes first."""
+        if now < self._quiet_until:
+            return self._quiet_until
+        if self._outlet.device and self._is_gliding(now):
+            return min(self._due, self._written_at + 1 / GLIDE_FPS)
+        return self._due
+
+    def _deliver(self, mail: Mapping[Inbox, Frame]) -> list[Feed]:
+        """Returns the feeds that have a new frame to show. A frame for a strip that has left is dropped."""
+        fresh = []
+        for feed in self._feeds:
+            if feed.inbox and feed.inbox in mail:
+                feed.frame = mail[feed.inbox]
+                if not feed.guide:
+                    fresh.append(feed)
+        return fresh
+
+    def _write(self, fresh: Collection[Feed] = ()) -> None:
+        now = self._written_at = time.monotonic()
+        master = self._master = self._glide.level(now)
+        wires = {feed: wire for feed in self._feeds if (wire := feed.wire(master, now))}
+        if not self._settled:
+            self._outlet.blank_beyond([feed.driven for feed in self._feeds])
+            if wires and not self._on_trial:
+                self._outlet.set_parameters(self._feeds[0].strip)
+        if wires:
+            sent = self._outlet.write(list(wires.values()))
+            for feed, wire in wires.items():
+                feed.count(wire.shown, sent, feed in fresh)
+            now = sent.began
+            if not self._settled:
+                self._report()
+                self._settled = True
+        self._due = now + min([feed.rest_seconds for feed in self._feeds])
+
+    def _report(self) -> None:
+        """Tells the feeds that the device works."""
+        if device := self._outlet.device:
+            for feed in self._feeds:
+                feed.device = device
+                feed.error = None if device.connects(feed.strip.output) else switched_off(feed.strip.output)
 
     def _guard(self, now: float) -> bool:
         """Takes the device's settings back from another program, and says whether it had to."""
+        if now < self._guard_at:
+            return False
         self._guard_at = now + GUARD_SECONDS
-        changes = self.device and self.device.restore_settings()
+        changes = self._outlet.device and self._outlet.device.restore_settings()
         if not changes:
             return False
-        output = self.strip.output
+        output = self._feeds[0].strip.output
         text = (
             f'output "{output.name}": another program set {output.device} to {changes}, which garbles the LEDs. The '
             f"settings are restored; `sudo fuser -v {output.device}` names the program while it runs"
@@ -195,76 +240,104 @@ class Writer:
         if not self.warning(now):
             log.warning("%s", text)
         self._warning = text, now
-        self.errors += 1
+        self._feeds[0].errors += 1
         return True
 
-    def _open(self) -> Device:
-        output = self.strip.output
-        device = self.device = open_device(output)
-        # A reload that drops the settings must also take back the extra current.
-        if output.profile.parameters and (output.parameters or self._parameters_sent):
-            device.write_command(self.strip.encode_parameters())
-        self._parameters_sent = output.parameters is not None
-        return device
-
-    def _switch(self, new: Strip) -> None:
-        old, shown = self.strip, self._shown
-        self.strip, self._ramp = new, new.new_ramp()
-        try:
-            if self.device and shown and shown.strip is old and (kept := old.leds_reached_by(new)) < old.output.leds:
-                self.device.write(old.encode_without_tail(shown.rendered, kept))
-        finally:
-            if _device_settings(old.output) != _device_settings(new.output):
-                self._close()
-
     def _fail(self, error: Exception) -> None:
-        output = self.strip.output
-        if isinstance(error, MemoryError):
-            error = OSError(errno.ENOMEM, "no memory for a frame")
-        if isinstance(error, OSError):
-            self.error = explain(error, output, has_worked=self._shown is not None)
-        else:
-            if not self.error:
-                log.error("a bug in the writer; please report it", exc_info=error)
-            self.error = f'output "{output.name}": internal error {error!r}'
-        self.errors += 1
-        self._mailbox.due = time.monotonic() + RETRY_SECONDS
-        self._close()
+        error = _as_device_fault(error)
+        if not isinstance(error, OSError) and not any(feed.error for feed in self._feeds):
+            log.error("a bug in the writer; please report it", exc_info=error)
+        for feed in self._feeds:
+            output = feed.driven.output
+            if isinstance(error, OSError):
+                feed.error = explain(error, output, has_worked=self._outlet.has_worked(output))
+            else:
+                feed.error = f'output "{output.name}": internal error {error!r}'
+            feed.errors += 1
+        self._settled, self._due = False, time.monotonic() + RETRY_SECONDS
+        self._outlet.close()
 
-    def _close(self) -> None:
-        device, self.device = self.device, None
-        if device:
-            with contextlib.suppress(OSError):
-                device.close()
+    def _set_busy(self, since: float) -> None:
+        for feed in self._feeds:
+            feed.busy_since = since
 
-    def _write_first(self) -> None:
-        self._tally.count(self._frame, self._write())
-
-    def _write_padded(self, length: int) -> None:
-        if self.device and self._shown and not self._shown.strip.output.profile.splittable:
-            strip, rendered = self._shown.strip, self._shown.rendered
-            try:
-                self.device.write(strip.encode(rendered).ljust(length, strip.encoder.idle_byte))
-            except OSError as error:
-                if error.errno == errno.EMSGSIZE:  # any other fault is not the new config's
-                    raise
-
-    def _write_last(self) -> None:
-        self._running = False
+    def _do_job(self, job: Callable[[], None], future: Future[None]) -> None:
         try:
-            if self._shown:
-                self._mailbox.wake()
-                if (mail := self._mailbox.take(self.strip, None)) and mail[0] is not self.strip:
-                    self._switch(mail[0])
-                self._guard(time.monotonic())
-                self._frame, self._ramp = self.strip.black, None
-                self._write()
+            job()
+        except Exception as error:
+            future.set_exception(_as_device_fault(error))
+        else:
+            future.set_result(None)
+
+    def _write_first(self, predecessor: "Writer | None") -> None:
+        if predecessor:
+            predecessor.give_up()
+            predecessor.finished.wait()
+            self._outlet = predecessor._outlet
+        try:
+            self._write(self._feeds)
+        except Exception as error:
+            self._fail(error)
+            raise
+
+    def _adopt(self, seats: Sequence[Seat]) -> None:
+        self._on_trial = self._settled = False
+        self._quiet_until = -inf
+        try:
+            for seat in seats:
+                seat.feed.switch(seat.strip, seat.inbox)
+            self._feeds = [seat.feed for seat in seats]
+            self._outlet.blank_beyond([feed.driven for feed in self._feeds])
+            self._outlet.open(self._feeds[0].driven.output)
+            self._report()
+        except Exception as error:
+            self._fail(error)
+
+    def _try_out(self, output: Output) -> None:
+        device = self._outlet.device
+        try:
+            self._outlet.try_out(output)
         finally:
-            self._close()
+            if self._outlet.device is not device:
+                self._settled, self._due = False, time.monotonic() + RETRY_SECONDS
+        if self._outlet.device is not device:
+            self._quiet_until = time.monotonic() + _ADOPTION_SECONDS
+
+    def _show_guide(self, feed: Feed, picture: Picture) -> None:
+        guide = compile_guide(feed.strip.output, picture)
+        try:
+            self._outlet.try_out(guide.strip.output)
+        except OSError as error:
+            raise UserError(explain(error, guide.strip.output)) from None
+        self._set_guide(feed, guide)
+
+    def _set_guide(self, chosen: Feed | None, guide: Guide | None) -> None:
+        for feed in self._feeds:
+            if feed is chosen or feed.guide:
+                feed.guide = guide if feed is chosen else None
+                self._settled, self._due = False, 0.0
+
+    def _leave(self) -> None:
+        self._running, self._feeds = False, []
+        self._darken()
+
+    def _darken(self) -> None:
+        outlet = self._outlet
+        try:
+            if outlet.device:
+                with contextlib.suppress(OSError):
+                    outlet.device.restore_settings()
+            outlet.blank_beyond([])
+            outlet.set_parameters(None)
+        finally:
+            outlet.close()
 
 
-def _device_settings(output: Output) -> tuple[object, ...]:
-    """What is fixed when the device is opened. The chip's parameters go out then, for each LED in its own order."""
-    orders = output.parameters and [(segment.leds, segment.order) for segment in output.segments]
-    wire = output.device, output.timing, output.spi_mode, output.shared_bus, output.inverter
-    return *wire, output.profile, output.leds, output.parameters, orders
+def _as_device_fault(error: Exception) -> Exception:
+    return OSError(errno.ENOMEM, "no memory for a frame") if isinstance(error, MemoryError) else error
+
+
+def _done() -> Future[None]:
+    future: Future[None] = Future()
+    future.set_result(None)
+    return future

@@ -49,7 +49,8 @@ class Colour:
         curve_starts = np.array([gammas.index(segment.gamma) << bits for segment in segments])
         self._curve_starts = curve_starts[self._segment_of, None] if len(gammas) > 1 else None
         top = top_code(output)
-        self._scales = np.array([colour_scales(segment) * top for segment in segments])[self._segment_of]
+        self._scales = np.array([colour_scales(segment) * top for segment in segments])
+        self._led_scales = self._scales[self._segment_of]
 
         self._dimmer_curves = gamma_curves(gammas, 8)
         self._dimmer_starts = np.array([gammas.index(segment.gamma) << 8 for segment in segments])
@@ -61,19 +62,26 @@ class Colour:
         self._white_at = self._places(segments, whitened, output.profile.colours[3:])
         self._subtract = np.array([segment.white == "extract" for segment in segments])[self._segment_of[whitened]]
 
-    def light(self, frame: Frame) -> Light:
+    def light(self, frame: Frame, master: float) -> Light:
         channels, level = frame.channels, frame.level
         values = self.gather.values(channels)
         light = self._curves.take(values if self._curve_starts is None else values + self._curve_starts)  # 0..1
-        if frame.fading:
-            light *= level.take(self.gather.coarse_places) if isinstance(level, np.ndarray) else level
+        if isinstance(level, np.ndarray):
+            light *= level.take(self.gather.coarse_places)
         if self._white_at.size:
             self._make_white(light.reshape(-1))
-        light *= self._scales  # 0..the chip's highest code
+        light *= self._gains(channels, frame.share(master))  # 0..the chip's highest code
+        return light
+
+    def _gains(self, channels: bytes, share: float) -> Light:
+        """The code that full light gets, for each colour of each LED."""
+        if share == 1 and not self._dimmers:
+            return self._led_scales
+        gains = self._scales * share
         if self._dimmers:
             dimmers = self._dimmer_curves[np.frombuffer(channels, np.uint8).take(self._dimmers) + self._dimmer_starts]
-            light *= np.where(self._undimmed, 1.0, dimmers).take(self._segment_of)[:, None]
-        return light
+            gains *= np.where(self._undimmed, 1.0, dimmers)[:, None]
+        return gains.take(self._segment_of, axis=0)
 
     def _make_white(self, light: Light) -> None:
         rgb = light.take(self._rgb_at)
@@ -97,15 +105,21 @@ def changes_values(segment: Segment) -> bool:
     return scaled or segment.gamma != 1 or makes_white(segment) or has_dimmer(segment)
 
 
-def code_table(output: Output) -> bytes | None:
-    """The code for each value of a channel, if one table of bytes serves every colour of every LED."""
+def one_curve(output: Output) -> tuple[float, float] | None:
+    """The gamma and the code for full light, if one table of bytes serves every colour of every LED."""
     segments = output.segments
     if output.profile.bits > 8 or output.dither or output.fine_dimming:
         return None
     if any(segment.input_bits > 8 or makes_white(segment) or has_dimmer(segment) for segment in segments):
         return None
     (gamma, scale), *others = {(each.gamma, scale) for each in segments for scale in colour_scales(each).tolist()}
-    return None if others else bytes(np.rint(gamma_curves((gamma,), 8) * (scale * top_code(output))).astype(np.uint8))
+    return None if others else (gamma, scale * top_code(output))
+
+
+@functools.lru_cache(maxsize=32)
+def code_table(gamma: float, gain: float) -> bytes:
+    """The code for each value of a channel."""
+    return bytes(np.rint(gamma_curves((gamma,), 8) * gain).astype(np.uint8))
 
 
 @functools.lru_cache(maxsize=8)

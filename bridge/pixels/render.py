@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bridge.chips.encoder import Codes
 from bridge.model import Output
-from bridge.pixels.colour import Colour, Gather, changes_values, code_table
+from bridge.pixels.colour import Colour, Gather, changes_values, code_table, one_curve
 from bridge.pixels.layout import Frame, Layout
 from bridge.pixels.power import idle_ma, ma_per_code, worst_case_ma
 from bridge.pixels.quantise import Dither, FineDimming, Light
@@ -32,7 +32,7 @@ class Rendered(Struct, frozen=True, gc=False):
 
 
 class Renderer:
-    """One output's way from channels to codes. It is the reference for the native port."""
+    """One output's way from channels to codes. It is the reference for the native module."""
 
     def __init__(self, output: Output) -> None:
         self.layout = Layout(output)
@@ -59,29 +59,31 @@ class Renderer:
         )
         self._direct = Gather(self.layout, bits) if untouched and bits in (8, 16) else None
         self._slice = self._direct.as_slice() if self._direct else None
-        self._table = None if self._direct else code_table(output)
+        self._curve = one_curve(output)
         if not self._direct:
             self._colour = Colour(output, self.layout)
 
     @functools.cached_property
     def _colour(self) -> Colour:
-        """Its tables are large, and an output that changes no value needs them only if it ever fades."""
+        """Its tables are large, and an output that changes no value needs them only if it is ever dimmed."""
         return Colour(self._output, self.layout)
 
-    def render(self, frame: Frame) -> Rendered:
-        if self._direct and not frame.fading:
+    def render(self, frame: Frame, master: float = 1.0) -> Rendered:
+        share = None if isinstance(frame.level, np.ndarray) else frame.share(master)
+        if self._direct and share == 1:
             # Bytes stay bytes where they can: from cold caches, even wrapping them in an array costs 20 us.
             values = frame.channels[self._slice] if self._slice else self._direct.values(frame.channels)
             return Rendered(values, self._colours)
-        if self._table and not frame.fading:
-            codes = self._colour.gather.values(frame.channels).tobytes().translate(self._table)
+        if self._curve and share is not None:
+            gamma, full = self._curve
+            codes = self._colour.gather.values(frame.channels).tobytes().translate(code_table(gamma, full * share))
             if not self.allowed_ma or self._weights @ np.frombuffer(codes, np.uint8) <= self.surely_allowed_ma:
                 return Rendered(codes, self._colours)
-        return self.quantise(*self.limited_light(frame))
+        return self.quantise(*self.limited_light(frame, master))
 
-    def limited_light(self, frame: Frame) -> tuple[Light, float]:
+    def limited_light(self, frame: Frame, master: float = 1.0) -> tuple[Light, float]:
         """The exact light within the budget, and the factor that brought it there."""
-        light = self._colour.light(frame)
+        light = self._colour.light(frame, master)
         if not self.allowed_ma or (wanted := self._draw(light)) <= self.allowed_ma:
             return light, 1.0
         factor = self.allowed_ma / wanted * (1 - 1e-9)
@@ -101,4 +103,8 @@ class Renderer:
         return self._idle_ma + float((sums * self._ma_per_code).sum())
 
     def _draw(self, light: Light, shares: Light | None = None) -> float:
-        return float((light if shares is None else light * shares).reshape(-1) @ self._weights)
+        """In mA. Where the last digit matters, it is summed one by one and colour by colour, as recipe.c does."""
+        flat = (light if shares is None else light * shares).reshape(-1)
+        if (roughly := float(flat @ self._weights)) < self.surely_allowed_ma:
+            return roughly
+        return float((flat * self._weights).reshape(light.shape).T.cumsum()[-1])

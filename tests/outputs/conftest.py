@@ -10,10 +10,11 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from bridge import native
-from bridge.outputs import devices, writer
+from bridge.outputs import spi, writer
 from bridge.outputs.bank import Bank
 from bridge.pixels.layout import Frame
 from tests.support.process import wait_for
@@ -104,23 +105,31 @@ class Board:
         return self["spidev0.0"]
 
     @property
-    def writer(self):
-        return self.bank.writers["strip"]
+    def feed(self):
+        return self.bank.feeds["strip"]
 
-    def load(self, *tables):
-        config = make_config(*(output(**{"device": "/dev/spidev0.0", "ddp": {}} | table) for table in tables))
-        old, self.bank = self.bank, asyncio.run(self.bank.prepare(config))
-        if old.writers:
-            for name in self.bank.strips:
-                self.show(self._channels[name], name)
-            asyncio.run(old.stop(keep=self.bank))
+    def prepare(self, *tables, **top):
+        tables = [output(**{"device": "/dev/spidev0.0", "ddp": {}} | table) for table in tables]
+        return asyncio.run(self.bank.prepare(make_config(*tables, **top)))
 
-    def show(self, channels, name="strip", level=1.0):
+    def load(self, *tables, **top):
+        old, self.bank = self.bank, self.prepare(*tables, **top)
+        if old.feeds:
+            self.bank.show({name: self.frame(self._channels[name], name) for name in self.bank.strips})
+        asyncio.run(old.stop(keep=self.bank))
+
+    def frame(self, channels, name="strip", level=1.0, **keys):
         self._channels[name], size = bytes(channels), self.bank.strips[name].renderer.layout.size
-        self.bank.submit(name, Frame(bytes(channels)[: size - 1].ljust(size, b"\0"), level, time.monotonic()))
+        return Frame(bytes(channels)[: size - 1].ljust(size, b"\0"), level, time.monotonic(), **keys)
+
+    def show(self, channels, name="strip", level=1.0, **keys):
+        self.bank.show({name: self.frame(channels, name, level, **keys)})
+
+    def guide(self, picture, name="strip"):
+        asyncio.run(self.bank.show_guide(name, np.array(picture, float)))
 
     def wait_until_busy(self, name="strip"):
-        wait_for(lambda: self.bank.writers[name].is_stuck(time.monotonic() + 100))
+        wait_for(lambda: self.bank.feeds[name].is_stuck(time.monotonic() + 100))
 
     def stop(self):
         bank, self.bank = self.bank, Bank.empty()
@@ -133,8 +142,8 @@ def board(request, monkeypatch):
         pytest.skip("needs the native module")
     board = Board()
     monkeypatch.setattr(native, "PATH", request.param)
-    monkeypatch.setattr(devices, "open_spi", lambda path, *settings: board[Path(path).name].open(*settings))
-    monkeypatch.setattr(devices, "_SETTINGS", ())  # a socket has none; tests/service/test_faults.py covers them
+    monkeypatch.setattr(spi, "open_spi", lambda path, *settings: board[Path(path).name].open(*settings))
+    monkeypatch.setattr(spi, "_SETTINGS", ())  # a socket has none; tests/service/test_faults.py covers them
     monkeypatch.setattr(writer, "RETRY_SECONDS", 0.01)
     monkeypatch.setattr("bridge.outputs.strip.HOLD_SECONDS", 60)
     yield board

@@ -29,11 +29,11 @@ def lit_leds(output, data):
 )
 def test_leds_beyond_the_new_strips_reach_are_blanked_in_the_old_chips_format(board, before, after, kept):
     board.load({"chip": before[0], "pixels": before[1]})
-    old = board.writer.strip.output
+    old = board.feed.strip.output
     board.show(WHITE)
     wait_for(lambda: len(board.spi.frames) == 2)
     board.load({"chip": after[0], "pixels": after[1]})
-    wait_for(lambda: board.writer.frames == 3)
+    wait_for(lambda: board.feed.frames == 3)
     new = board.bank.strips["strip"].output
     board.stop()
     *_, last_of_old, first_of_new, _ = board.spi.frames
