@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
+from bridge.boards import detect_board
 from bridge.cli.options import add_config_argument
 from bridge.common.errors import UserError
 from bridge.common.text import counted, printable
@@ -49,13 +50,13 @@ def run(args: argparse.Namespace) -> int:
     try:
         if not machine.names("/"):
             raise UserError(f"{args.root}: not a folder with files in it; check --root")
+        if args.undo:  # which a broken config must not prevent
+            return _undo(machine, args.yes)
         config = load_config(args.config, args.root)
     except UserError as error:
         if args.json:
             print(json.dumps({"ok": False, "errors": error.problems}, indent=2))
         raise
-    if args.undo:
-        return _undo(config, machine, args.yes)
     if args.fix_boot:
         return _fix_boot(config, machine, args.yes)
     board, findings = board_of(config, machine), examine(config, machine)
@@ -103,8 +104,8 @@ def _fix_boot(config: Config, machine: Machine, agreed: bool) -> int:
     return 1 if any(finding.check == "lanes" for finding in left) else 0
 
 
-def _undo(config: Config, machine: Machine, agreed: bool) -> int:
-    if changes := plan_undo(machine, read_firmware(machine, board_of(config, machine))):
+def _undo(machine: Machine, agreed: bool) -> int:
+    if changes := plan_undo(machine, read_firmware(machine, detect_board(machine.root))):
         _offer(changes, machine, agreed)
     else:
         print("The boot files have nothing for lanes.")

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -11,6 +12,7 @@ SERVICE_USER = "pixelbridge"
 SERVICE_CONFIG = PurePosixPath("/etc/pixelbridge/bridge.toml")
 SERVICE_UNIT = "/etc/systemd/system/pixelbridge.service"
 
+_CONFIG_IN_UNIT = re.compile(r'^ExecStart=.* run ("/.+"|/\S+)$', re.MULTILINE)
 _MAX_BYTES = 16 * 2**20
 _PIECE_BYTES = 4096  # /proc/sys refuses a large read
 
@@ -71,7 +73,9 @@ class Machine:
 
     def serves(self, config: Config) -> bool:
         """Whether this is the installed service's config."""
-        return bool(self.stat(SERVICE_UNIT)) and self.place_of(config.path) == self.resolve(SERVICE_CONFIG)
+        named = _CONFIG_IN_UNIT.findall(self.unit())
+        place = named[-1].strip('"') if named else SERVICE_CONFIG
+        return bool(self.stat(SERVICE_UNIT)) and self.place_of(config.path) == self.resolve(place)
 
 
 def whole_number(text: str) -> int | None:

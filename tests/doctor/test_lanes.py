@@ -80,6 +80,19 @@ def test_all_is_taken_out_again(pi, has, how):
     assert done.returncode == 0 and files(pi) == before
 
 
+def test_a_broken_config_does_not_keep_the_console_off(pi):
+    fix(pi, lanes(18))
+    assert fix(pi, lanes(99), "--undo").returncode == 0 and pi.path(CMDLINE).read_text() == CMDLINE_TXT
+
+
+@pytest.mark.parametrize(("runs", "gets_card"), [('"/srv/my show/bridge.toml"', True), ("/srv/other.toml", False)])
+def test_the_unit_gets_the_card_only_for_the_config_that_it_runs(pi, runs, gets_card):
+    pi.write("/etc/systemd/system/pixelbridge.service", f"[Service]\nExecStart=/srv/bin/pixelbridge run {runs}\n")
+    config = pi.write("/srv/my show/bridge.toml", pi.config(lanes(18)).read_text())
+    pixelbridge("doctor", config, "--root", pi.root, "--fix-boot", "--yes")
+    assert pi.path(DROP_IN).exists() == gets_card
+
+
 def test_lines_added_later_keep_their_section(pi):
     fix(pi, lanes(18))
     pi.write(CONFIG, "dtparam=i2c_arm=on\n", "a")
