@@ -18,10 +18,9 @@ function trace(control) {
   return { control, places };
 }
 
-function twin({ control }) {
-  const node = document.getElementById(control.id) ?? control;
-  return isUsable(node) ? node : null;
-}
+// The control itself, or the one that was built anew in its place.
+const reborn = ({ control }) => document.getElementById(control.id) ?? control;
+const twin = (traced) => (isUsable(reborn(traced)) ? reborn(traced) : null);
 
 function neighbour({ control, places }) {
   for (const [parent, index] of places.filter(([parent]) => isShown(parent))) {
@@ -37,7 +36,7 @@ function neighbour({ control, places }) {
 function handOn() {
   const active = document.activeElement;
   if (!focused || (active !== document.body && isUsable(active))) return;
-  if (focused.control.closest("[inert]") || document.body.classList.contains("offline")) return; // it will be back
+  if (reborn(focused).closest("[inert]") || document.body.classList.contains("offline")) return; // it will be back
   // A finger needs no focus, and would get a keyboard that it did not ask for.
   const nearby = () => neighbour(focused) ?? (workedOn && (twin(workedOn) ?? neighbour(workedOn)));
   const heir = twin(focused) ?? (byKeyboard ? nearby() : null);

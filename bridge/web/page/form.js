@@ -17,6 +17,9 @@ const TITLES = {
   control: "A desk's control channels",
   dpi: "Lanes (experimental)",
 };
+// Their titles and figures say enough, and the form stays short.
+const SELF_EVIDENT = ["name", "chip", "device", "pixels", "order", "reverse", "universe", "channel"];
+const WHOLE_LINE = ["name", "max_current_ma"];
 const UNITS = { ma: "(mA)", hz: "(Hz)", ms: "(ms)", spi: "SPI", pwm: "PWM", ...PROTOCOLS };
 let menus;
 
@@ -69,12 +72,15 @@ function fields(schema, path) {
   const build = (key) => {
     const inherited = menus.inherited_keys.includes(key) && typeof output[key] !== "object" ? output[key] : undefined;
     const own = { isRequired: schema.required?.includes(key), ...(inherited !== undefined && { default: inherited }) };
-    const plain = () => field({ ...schema.properties[key], ...own }, [...path, key]);
-    return key === "pixels" && hasShape ? matrixFields(path, plain) : plain();
+    const simple = () => field({ ...schema.properties[key], ...own }, [...path, key]);
+    return key === "pixels" && hasShape ? matrixFields(path, simple) : simple();
   };
+  const [protocols, lists] = [front.filter((key) => key in PROTOCOLS), front.filter((key) => isList(schema.properties[key]))];
+  const plain = front.filter((key) => !protocols.includes(key) && !lists.includes(key));
+  const inputs = protocols.length && element("div", "protocols wide", element("h4", "", "Listens to"), ...protocols.map(build));
   const name = typeof path.at(-1) === "number" ? `this ${path.at(-2)}` : PROTOCOLS[path.at(-1)];
   const more = fold("more", [...path, "more"], name ? `More for ${name}` : "More", false, () => back.flatMap(build));
-  return [...front.flatMap(build), ...(back.length ? [more] : [])];
+  return [...plain.flatMap(build), inputs, ...lists.map(build), back.length && more].filter(Boolean);
 }
 
 function field(schema, path) {
@@ -82,8 +88,9 @@ function field(schema, path) {
   if (isList(schema)) return element("div", "wide", listOf(schema, path));
   if (isTable(schema)) return tableField(schema, path);
   const input = inputFor(schema, valueAt(path), menus.choices[key], (value) => typeValues({ path, value }));
-  const node = labelled(title(key), path, input, element("small", "", schema.description));
-  node.classList.toggle("long", Boolean(menus.choices[key]) || schema.type === "array");
+  const needsHelp = path[0] !== "output" || !SELF_EVIDENT.includes(key);
+  const node = labelled(title(key), path, input, needsHelp && element("small", "", schema.description));
+  node.classList.toggle("long", WHOLE_LINE.includes(key) || Boolean(menus.choices[key]) || schema.type === "array");
   return node;
 }
 
@@ -96,7 +103,7 @@ function tableField(schema, path) {
   input.indeterminate = Boolean(source);
   const help = source ? `Inherited: it follows on from ${source}. Tick the box to give it an address of its own.` : !(key in PROTOCOLS) && schema.description;
   const node = labelled(title(key) + (source ? " (inherited)" : ""), path, input, help && element("small", "", help));
-  node.classList.add(isSet || help ? "wide" : "choice");
+  node.classList.toggle("wide", Boolean(isSet || help));
   if (isSet) node.append(element("div", "fields", ...fields(schema, path)));
   return node;
 }
