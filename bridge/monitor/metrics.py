@@ -11,14 +11,15 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from bridge import __version__, native
-from bridge.common.text import printable
+from bridge.config.names import without_controls
 from bridge.engine.inputs.unpatched import RECENT_SECONDS
 from bridge.engine.merge.universe import Universe
 from bridge.engine.show.arbiter import Arbiter
 from bridge.master.master import Master
 from bridge.master.settings import KEYS, Setter
 from bridge.monitor.snapshot import Snapshot
-from bridge.outputs.writer import LATENCY_BUCKETS, Writer
+from bridge.outputs.feed import Feed
+from bridge.outputs.tally import LATENCY_BUCKETS
 from bridge.protocols import PROTOCOLS
 
 _UNIVERSES_AT_ONCE = 32
@@ -70,17 +71,12 @@ def _family(name: str, documentation: str, labels: list[str], rows: Rows) -> Met
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"pixelbridge_{name}", documentation, labels=labels)
     for values, value in rows:
-        family.add_metric([_label(text) for text in values], value)
+        family.add_metric([without_controls(text) for text in values], value)  # metrics are read in terminals too
     return family
 
 
 def _one(name: str, documentation: str, value: float) -> Metric:
     return _family(name, documentation, [], [([], value)])
-
-
-def _label(text: str) -> str:
-    """The format escapes only quotes and line ends, and metrics are also read in terminals."""
-    return printable(text, 2000)
 
 
 def _service(state: Snapshot, now: float) -> Iterator[Metric]:
@@ -94,7 +90,7 @@ def _service(state: Snapshot, now: float) -> Iterator[Metric]:
     yield _family("kernel_drops_total", "Packets lost to a full socket buffer.", ["protocol"], lost)
     hints = sum(not hint.harmless for hint in state.hints)
     yield _one("hints", "Current explanations of data that is not shown.", hints)
-    of_wires = sum(hint.topic == "wire" for hint in state.all_hints(now))
+    of_wires = sum(hint.topic == "wire" for hint in state.bank.hints(now))
     yield _one("wire_hints", "Outputs whose measured pulses must be outside their windows.", of_wires)
     problems = len(state.network.problems)
     yield _one("network_problems", "Current faults of interfaces, sockets and multicast groups.", problems)
@@ -149,46 +145,46 @@ def _playback(state: Snapshot, now: float) -> Iterator[Metric]:
 
 
 def _outputs(state: Snapshot, arbiters: Mapping[str, Arbiter], now: float) -> Iterator[Metric]:
-    writers = state.bank.writers
+    feeds = state.bank.feeds
 
     def each(name: str, documentation: str, value: Callable[[str], float]) -> Metric:
-        return _family(name, documentation, ["output"], (([output], value(output)) for output in writers))
+        return _family(name, documentation, ["output"], (([output], value(output)) for output in feeds))
 
     def in_conflict(name: str) -> bool:
         conflict = arbiters[name].ownership.conflict
         return conflict is not None and now - conflict.at < RECENT_SECONDS
 
-    yield each("output_up", "1 while the device works.", lambda o: not writers[o].fault(now))
-    yield each("frames_total", "Frames written.", lambda o: writers[o].frames)
-    yield each("frames_skipped_total", "Frames replaced by a newer one.", lambda o: writers[o].skipped)
-    yield each("frames_repeated_total", "Repeats: dither, keep-alive, retry.", lambda o: writers[o].refreshes)
-    yield each("spi_errors_total", "Transfers that failed or hung.", lambda o: writers[o].errors + writers[o].stalls)
+    yield each("output_up", "1 while the device works.", lambda o: not feeds[o].fault(now))
+    yield each("frames_total", "Frames written.", lambda o: feeds[o].frames)
+    yield each("frames_skipped_total", "Frames replaced by a newer one.", lambda o: feeds[o].skipped)
+    yield each("frames_repeated_total", "Repeats: dither, keep-alive, retry.", lambda o: feeds[o].refreshes)
+    yield each("spi_errors_total", "Transfers that failed or hung.", lambda o: feeds[o].errors + feeds[o].stalls)
     yield each("output_signal", "1 while data arrives.", lambda o: arbiters[o].state == "live")
     yield each("output_signal_lost", "1 if data arrived and then stopped.", lambda o: arbiters[o].state == "lost")
     yield each("output_conflict", "1 while two protocols compete.", in_conflict)
     yield each("output_max_frames_per_second", "What the wire allows.", lambda o: arbiters[o].output.max_fps)
-    yield each("output_current_amperes", "Estimated draw.", lambda o: current_ma(writers[o]) / 1000)
-    yield each("output_limiter_ratio", "Below 1 while the current limit dims.", lambda o: limiter(writers[o]))
+    yield each("output_current_amperes", "Estimated draw.", lambda o: current_ma(feeds[o]) / 1000)
+    yield each("output_limiter_ratio", "Below 1 while the current limit dims.", lambda o: limiter(feeds[o]))
     lanes = (([name], each.output.lane) for name, each in arbiters.items() if each.output.lane is not None)
     yield _family("output_lane", "The GPIO of an output that is a lane.", ["output"], lanes)
-    yield each("output_wire_ratio", "Time on the wire over the plan's, or NaN.", lambda o: state.wire_ratio(o) or nan)
-    for name, writer in writers.items():
+    yield each("output_wire_ratio", "Measured over planned time, or NaN.", lambda o: state.bank.wire_ratio(o) or nan)
+    for name, feed in feeds.items():
         latency = HistogramMetricFamily(
             "pixelbridge_frame_latency_seconds", "From a frame's last packet to its SPI call.", labels=["output"]
         )
         bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]
-        buckets = list(zip(bounds, itertools.accumulate(writer.latency_counts), strict=True))
-        latency.add_metric([_label(name)], buckets, writer.latency_sum)
+        buckets = list(zip(bounds, itertools.accumulate(feed.latency_counts), strict=True))
+        latency.add_metric([name], buckets, feed.latency_sum)
         yield latency
 
 
-def current_ma(writer: Writer) -> float:
-    shown = writer.shown
+def current_ma(feed: Feed) -> float:
+    shown = feed.shown
     return shown.strip.renderer.current_ma(shown.rendered) if shown else 0
 
 
-def limiter(writer: Writer) -> float:
-    return writer.shown.rendered.limiter if writer.shown else 1
+def limiter(feed: Feed) -> float:
+    return feed.shown.rendered.limiter if feed.shown else 1
 
 
 def _universes(state: Snapshot, now: float) -> Iterator[Metric]:

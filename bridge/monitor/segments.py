@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bridge.common.text import printable
 from bridge.model import Output, Segment
-from bridge.outputs.writer import Shown
+from bridge.outputs.strip import Shown
 from bridge.pixels.layout import pixel_of_each_led
 
 MAX_SEGMENTS = 64

@@ -32,14 +32,6 @@ class Snapshot:
     failed_reloads: int = 0
     reload_problems: Sequence[str] = ()  # why the latest reload was refused
 
-    def all_hints(self, now: float) -> list[Hint]:
-        if not hasattr(self.bank, "hints"):
-            return [*(Hint(("rate",), text) for text in self.bank.warnings(now)), *self.hints]
-        return [*self.bank.hints(now), *self.hints]
-
-    def wire_ratio(self, name: str) -> float | None:
-        return self.bank.wire_ratio(name) if hasattr(self.bank, "wire_ratio") else None
-
     def health_problems(self, now: float) -> list[str]:
         if not self.ready:
             return ["not running: starting or stopping"]
