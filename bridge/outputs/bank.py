@@ -126,7 +126,7 @@ class Bank:
 
     def waiting(self) -> list[str]:
         """The faults of the outputs whose device comes with the next boot."""
-        return [text for name, feed in self.feeds.items() if feed.error == (text := switched_off(self._output(name)))]
+        return [switched_off(feed.strip.output) for feed in self.feeds.values() if feed.is_waiting]
 
     def hints(self, now: float) -> list[Hint]:
         hints = []
@@ -180,9 +180,6 @@ class Bank:
         waits = [_await_device(job, seats[0].strip.output) for job, seats in jobs.items()]
         for problem in filter(None, await asyncio.gather(*waits)):
             log.error("could not blank the LEDs: %s", problem)
-
-    def _output(self, name: str) -> Output:
-        return self.strips[name].output
 
     def _take_over(self) -> None:
         while self._changed:

@@ -6,7 +6,7 @@ from math import inf
 
 from bridge.common.errors import UserError
 from bridge.outputs.device import Device, Sent
-from bridge.outputs.faults import hangs
+from bridge.outputs.faults import hangs, switched_off
 from bridge.outputs.guide import Guide, compile_guide
 from bridge.outputs.mailbox import Inbox
 from bridge.outputs.relay import Relay
@@ -63,6 +63,11 @@ class Feed:
     @shown.setter
     def shown(self, shown: Shown) -> None:
         self._shown = shown
+
+    @property
+    def is_waiting(self) -> bool:
+        """For a device that comes with the next boot."""
+        return self.error == switched_off(self.strip.output)
 
     @property
     def driven(self) -> Strip:

@@ -14,9 +14,10 @@ import numpy as np
 import pytest
 
 from bridge import native
-from bridge.outputs import spi, writer
+from bridge.outputs import lanes, spi, writer
 from bridge.outputs.bank import Bank
 from bridge.pixels.layout import Frame
+from tests.card.fake import FakeCard
 from tests.support.process import wait_for
 from tests.support.rig import make_config, output
 
@@ -96,6 +97,9 @@ class Board:
     def __init__(self):
         self.bank, self.log, self._devices = Bank.empty(), [], {}
         self._channels = defaultdict(bytes)
+        self.cards = []  # one for each time that the card was opened
+        self.card_refusal = lambda mode: None  # the OSError of opening it
+        self.pins = None
 
     def __getitem__(self, name):
         return self._devices.setdefault(name, FakeSpi(name, self.log))
@@ -107,6 +111,15 @@ class Board:
     @property
     def feed(self):
         return self.bank.feeds["strip"]
+
+    def open_card(self, mode, connector):
+        assert all(card.closed for card in self.cards)
+        if error := self.card_refusal(mode):
+            raise error
+        card = FakeCard(mode, connector, paced=True)
+        card.pins = self.pins
+        self.cards.append(card)
+        return card
 
     def prepare(self, *tables, **top):
         tables = [output(**{"device": "/dev/spidev0.0", "ddp": {}} | table) for table in tables]
@@ -144,6 +157,7 @@ def board(request, monkeypatch):
     monkeypatch.setattr(native, "PATH", request.param)
     monkeypatch.setattr(spi, "open_spi", lambda path, *settings: board[Path(path).name].open(*settings))
     monkeypatch.setattr(spi, "_SETTINGS", ())  # a socket has none; tests/service/test_faults.py covers them
+    monkeypatch.setattr(lanes, "Card", board.open_card)
     monkeypatch.setattr(writer, "RETRY_SECONDS", 0.01)
     monkeypatch.setattr("bridge.outputs.strip.HOLD_SECONDS", 60)
     yield board
