@@ -71,7 +71,7 @@ def test_from_the_link_to_warm_white_from_dusk_dimmed_after_ten_and_off_in_one_t
     field(page, "longitude").press_sequentially("78.47 W")
     named(page, "Add dimming").tap()
     field(page, "schedule", 1, "brightness").fill("30")
-    expect(row(page, "schedule", 1)).to_have_text("2. 22:00 to 23:0030% brightness")
+    expect(row(page, "schedule", 1)).to_contain_text("22:00 to 23:0030% brightness")
     shoot(page, "schedule")
     press(page, "Review and apply")
     expect(page.locator("#apply")).to_be_enabled()
@@ -218,6 +218,7 @@ def test_a_phone_stays_paired_until_it_is_told_to_forget(browser, bridge):
         assert master(bridge)["power"]
         unlock(page, f" {home}{LINK} ")
         wait_for(lambda: not master(bridge)["power"])
+        expect(named(page, "Forget the token")).to_be_visible()
         expect(named(new_tab(), "Forget the token")).to_be_visible()
 
 

@@ -76,15 +76,16 @@ function adders(count) {
 }
 
 function entryRow(path, isAlone) {
-  const show = ([when, colour, what]) => [element("strong", "", `${path.at(-1) + 1}. ${when}`), element("small", "", colour && swatch(colour), what)];
+  const show = ([when, colour, what]) => [element("strong", "", when), element("small", "", colour && swatch(colour), what)];
   const heading = following(element("span", "entry"), (node) => fill(node, [entryWords(valueAt(path) ?? {})], show));
-  return fold("row", path, heading, isAlone, () => entryFields(path));
+  const number = element("span", "quiet", `Entry ${path.at(-1) + 1}`);
+  return fold("row", path, element("span", "title", heading, number), isAlone, () => entryFields(path));
 }
 
 function entryWords({ from, until, days, dates, colour, play, brightness, power }) {
   const effects = [
     colour && colourName(`${colour}`),
-    Array.isArray(play) && listed(play, 3),
+    Array.isArray(play) && `play ${listed(play, 3)}`,
     brightness !== undefined && `${percent(brightness)} brightness`,
     power !== undefined && (power ? "power on" : "power off"),
   ];

@@ -6,7 +6,7 @@ import { duration } from "./words.js";
 
 const KINDS = { error: ["Error", "bad"], hint: ["Hint", "warn"], warning: ["Config", "warn"], note: ["Note", "idle"] };
 
-function verdict({ healthy, messages, outputs, master }) {
+function verdict({ healthy, outputs, master }, messages) {
   const said = (kind) => messages.some((message) => message.kind === kind);
   const live = outputs.filter((output) => output.state === "live").length;
   if (!healthy || said("error")) return ["Needs attention", "bad"];
@@ -36,13 +36,15 @@ function messageRow({ kind, text, mend }) {
 
 onStatus((status) => {
   const { name, version, board, outputs, editable, read_only: readOnly } = status;
-  const [label, tone] = verdict(status);
+  const messages = status.messages
+    .filter(({ topic }) => topic !== "clock") // the remote says that, beside the times that it is about
+    .map(({ kind, text, mend }) => ({ kind, text, mend: editable && mend }));
+  const [label, tone] = verdict(status, messages);
   document.title = `${name}: ${label}`;
   write($("#name"), name);
   write($("#verdict"), label, tone);
   write($("#about"), `pixelbridge ${version} · ${board} · up ${duration(status.uptime_seconds)}`);
   // What is wrong now goes above the remote, and what is only worth knowing below the outputs.
-  const messages = status.messages.map((message) => ({ ...message, mend: editable && message.mend }));
   const isUrgent = ({ kind, mend }) => kind === "error" || kind === "hint" || mend;
   fill($("#messages"), messages.filter(isUrgent), messageRow);
   fill($("#remarks"), messages.filter((message) => !isUrgent(message)), messageRow);
