@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bridge.chips.encoder import RESET_MARGIN
-from bridge.chips.profile import Profile, SingleWire
+from bridge.chips.profile import RESET_MARGIN, Profile, SingleWire
 from bridge.chips.timing import SpiClock
 from bridge.common.errors import UserError
 

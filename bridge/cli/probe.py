@@ -19,7 +19,8 @@ from bridge.config.buses import on_this_machine
 from bridge.config.lanes import lane_of
 from bridge.config.load import build_config
 from bridge.model import VIRTUAL, Output
-from bridge.outputs.devices import explain, open_spi
+from bridge.outputs.faults import explain
+from bridge.outputs.spi import open_spi
 
 UNPROVEN = "probe is unproven on hardware: it has only been checked against the datasheet in simulation"
 

@@ -121,3 +121,9 @@ def test_the_page_is_told_of_its_controls_and_of_no_flag(tmp_path):
     faulty = [{"controller": None}, {"ports": "x"}, {"ports": "99"}, {"chain": ("1-2", "2-3")}, {"dpi": True}]
     for options in [{}, {"chain": ("1-20",)}, {"dpi": True, "board": "pi4"}, *faulty]:
         assert "--" not in said(**options)
+
+
+def test_pixels_on_an_output_that_stays_virtual_are_dark_too(tmp_path, imported):
+    path = tmp_path / "bridge.toml"
+    path.write_text('[[output]]\nname = "demo"\ndevice = "virtual"\nchip = "ws2811"\npixels = 3\nddp = {}\n')
+    assert "50 of 100 pixels imported; 50 more" in imported(strings([1, 2]), "--update", str(path)).messages

@@ -14,6 +14,7 @@ from bridge.common.text import counted, some_of
 from bridge.config.buses import on_this_machine
 from bridge.config.lanes import lane_of
 from bridge.config.load import read_config
+from bridge.config.names import without_controls
 from bridge.consoles.xlights.channels import place_models
 from bridge.consoles.xlights.chips import Chip
 from bridge.consoles.xlights.choices import NONE, Choices, recall
@@ -66,7 +67,7 @@ class Imported(NamedTuple):
     notes: list[str]  # all that was assumed or left out
     pixels: int  # that have a device
     pixels_meant: int
-    pixels_dark: int  # that are in the config, but got no device
+    pixels_dark: int  # that are in the config, but on a virtual strip
 
     @property
     def summary(self) -> str:
@@ -138,7 +139,7 @@ def import_show(
     body = (
         existing.updated(top, outputs, kept, choices, report) if existing.table else config_text(top, outputs.values())
     )
-    names = {name: str(kept.get(name, output).get("name")) for name, output in outputs.items()}
+    names = {name: _loaded_name(kept.get(name, output)) for name, output in outputs.items()}
     chained = {names[strip.name] for strip in strips if len(strip.ports) > 1 and strip.name in outputs}
     _check_size(body)
     config = read_config(parse_toml(body, _RESULT), path, board, Report(_RESULT))
@@ -149,7 +150,8 @@ def import_show(
     _check_size(text)
 
     pixels = _count_pixels(outputs.values())
-    dark = _count_pixels(output for output in outputs.values() if output.get("device") == VIRTUAL)
+    virtual = {output.name for output in config.outputs if output.device == VIRTUAL}
+    dark = _count_pixels(output for name, output in outputs.items() if names[name] in virtual)
     meant = sum(pixels_meant(model, placed[model], chosen, files.networks) for model in own)
     return Imported(text, list(dict.fromkeys(files.warnings)) + notes, pixels - dark, max(meant, pixels), dark)
 
@@ -193,6 +195,10 @@ def _assign(
         devices.assign_buses(new, in_use)
         return
     devices.assign_lanes(new, in_use, hat)
+
+
+def _loaded_name(output: Table) -> str:
+    return without_controls(str(output.get("name")).strip())
 
 
 def _count_pixels(outputs: Iterable[Table]) -> int:
