@@ -25,6 +25,7 @@ def run(args: argparse.Namespace) -> int:
     except ImportError:  # 32-bit ARM has no wheel of it
         from asyncio import run as run_loop  # type: ignore[assignment]
 
+    from bridge.common.threads import make_threads_small
     from bridge.config.load import load_config
     from bridge.monitor.log import logging_to_stderr
     from bridge.service import serve
@@ -36,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, 8192)), hard))
     # A full collection would otherwise walk every imported module, and hold a frame up for tens of milliseconds.
     gc.freeze()
+    make_threads_small()
     with logging_to_stderr():
         run_loop(serve(config))
     return 0

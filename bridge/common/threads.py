@@ -4,6 +4,7 @@ Unlike a pool's threads, these cannot hold up the exit while a card hangs, and a
 """
 
 import asyncio
+import contextlib
 import functools
 import queue
 import threading
@@ -16,9 +17,21 @@ from bridge.common.errors import ExhaustedError
 NO_MEMORY = "there is not enough free memory for this; close other programs, or raise the service's memory limit"
 NO_THREAD = "no thread can be started for this; free some memory, or raise the service's limits on memory and tasks"
 
+_STACK_BYTES = 2 * 2**20
+_M_ARENA_MAX = -8  # from malloc.h
+
 P = ParamSpec("P")
 T = TypeVar("T")
 _Jobs = queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None]
+
+
+def make_threads_small() -> None:
+    """Call it before the first. Each would otherwise reserve 72 MiB of addresses, of which a 32-bit board has few."""
+    import ctypes
+
+    threading.stack_size(_STACK_BYTES)
+    with contextlib.suppress(AttributeError):  # only glibc gives each thread a heap
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def start_thread(name: str, target: Callable[[], object]) -> threading.Thread:
@@ -91,5 +104,5 @@ def _forget(task: asyncio.Task[Any]) -> None:
 
 _unfinished: set[asyncio.Task[Any]] = set()  # the loop itself keeps no task alive
 
-# For short work. It is one thread, since each has a heap of its own. What may wait for a card needs another.
+# For short work. What may wait for a card needs a thread of its own.
 in_thread = JobThread("helper").run

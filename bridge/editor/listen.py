@@ -48,7 +48,7 @@ def runs(engine: Engine, now: float) -> Iterator[Run]:
 def _patched(engine: Engine, arrivals: Unpatched, now: float) -> dict[int, int]:
     """What else the sender sends: how many channels, by universe."""
     return {
-        number: len(source.levels)
+        number: source.slot_count
         for (protocol, number), universe in engine.universes.items()
         if protocol == arrivals.protocol
         for source in universe.live_sources(now)

@@ -76,7 +76,7 @@ class Service:
         state = self.state
         try:
             await state.master.load()
-            state.bank = Bank.empty()
+            state.bank = Bank.empty(state.master.level)
             await self._reloader.start()
             await self._editor.remove_drafts()
             await state.network.refresh()
@@ -144,7 +144,7 @@ class Service:
             ]
             hint_log.update(state.hints, now)
             condition_log.update(state.snapshot(), now)
-            if watchdog and not any(writer.is_stuck(now) for writer in state.bank.writers.values()):
+            if watchdog and not any(feed.is_stuck(now) for feed in state.bank.feeds.values()):
                 systemd.notify("WATCHDOG=1")
             await asyncio.sleep(min(_HOUSEKEEPING_SECONDS, (watchdog or 60) / 3))
 

@@ -19,7 +19,6 @@ from bridge.editor.editor import Save
 from bridge.engine.show.patch import compile_patches
 from bridge.model import Config
 from bridge.monitor import systemd
-from bridge.outputs.bank import Bank
 from bridge.service.state import State
 from bridge.web.http import HttpServer
 
@@ -35,7 +34,6 @@ class Reloader:
     def __init__(self, state: State, http: HttpServer, disk: Disk) -> None:
         self.storage_hints: list[Hint] = []
         self._state, self._http, self._disk = state, http, disk
-        self._prepared: Bank | None = None  # for a change that waits for the disk
         self._stopping = False
         self._turn = asyncio.Lock()
 
@@ -49,7 +47,7 @@ class Reloader:
 
     @property
     def waiting(self) -> list[str]:
-        return []
+        return self._state.bank.waiting()
 
     async def start(self) -> None:
         await self._apply(self.config)
@@ -66,10 +64,9 @@ class Reloader:
             await self._take_up(config, save)
 
     async def blank(self) -> None:
-        """Blanks and closes every device, and waits for nothing else. No change takes effect after this."""
+        """Blanks and closes every device, also those of a change under way. No change takes effect after this."""
         self._stopping = True
-        current = self._state.bank
-        await asyncio.gather(current.stop(), (self._prepared or Bank.empty()).stop(keep=current))
+        await self._state.bank.stop()
 
     async def settle(self) -> None:
         """Waits for the change that is under way."""
@@ -126,15 +123,12 @@ class Reloader:
             async with contextlib.AsyncExitStack() as undo:
                 await self._http.listen(config)
                 undo.push_async_callback(self._listen_as_before)
-                self._refuse_if_stopping()
-                bank = self._prepared = await old.prepare(config)
-                undo.callback(setattr, self, "_prepared", None)
+                bank = await old.prepare(config)
                 undo.push_async_callback(bank.stop, keep=old)
                 self._refuse_if_stopping()
                 if save:
                     await save()
                 undo.pop_all()
-        self._prepared = None
         if self._stopping:
             return  # the file is saved, and the next start runs it
         # Nothing is awaited until all have the new config, so no frame meets a half-changed service.

@@ -55,6 +55,7 @@ def client(bridge):
     client = Client(bridge)
     shutil.rmtree(bridge.folder / ".bridge.toml.versions", ignore_errors=True)
     client.run(STRIP)
+    client.ask("POST", "release")
     bridge.send("ddp", ddp(0, b"abcdef"))
     bridge.wait_for_frame(b"abcdef")
     return client
@@ -245,7 +246,6 @@ def test_a_blackout_ends_a_guide_and_outlasts_it(client, bridge):
     client.ask("DELETE", "guide")
     bridge.wait_for_frame(bytes(6))
     assert b"abcdef" not in bridge.frames()[shown:]
-    client.ask("POST", "release")
 
 
 def test_a_tap_lights_a_stretch_for_a_while_and_needs_only_the_token(client, bridge):
