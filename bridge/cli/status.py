@@ -33,16 +33,17 @@ def run(args: argparse.Namespace) -> int:
 def _describe(status: dict[str, Any]) -> Iterator[str]:
     health = "healthy" if status["healthy"] else "NOT healthy"
     yield f"{status['name']}: {health}, up {timedelta(seconds=status['uptime_seconds'])}, version {status['version']}"
-    if "master" in status:  # the service may be an older one
-        yield from master_lines(status["master"])
+    master = status.get("master")  # the service may be an older one
+    dimmed = master["summary"] if master else ""
+    yield from master_lines(master) if master else ()
     for output in status["outputs"]:
         yield ""
         yield f"{output['name']}: {output['leds']} x {output['chip']} on {output['device']}"
         state = f"test pattern {output['takeover']['pattern']}" if output["takeover"] else output["state"]
         limited = f", dimmed to {output['limiter_ratio']:.0%} by the limit" if output["limiter_ratio"] < 1 else ""
         yield f"  {state}, {output['frames_per_second']:g} frames/s, about {output['current_ma']} mA{limited}"
-        if "why" in output:
-            yield f"  {output['why']}"
+        if why := output.get("why", "").removesuffix(dimmed).removesuffix(". "):
+            yield f"  {why}"
         yield "  listens to " + "; ".join(_channels(*each) for each in output["listens_to"].items())
     yield ""
     heard = [row for row in status["inputs"] if row["sources"]]

@@ -162,12 +162,14 @@ def _change(settings: Settings, before: Wants | None, change: Change) -> Json:
     if power and brightness != settings.setting("brightness", before).value:
         words.append(f"brightness {percent(brightness)}")
     if not words:
-        words = [f"entry {n + 1} ends" for n in change.ends if n not in change.begins]
-        words += [f"entry {n + 1} begins" for n in change.begins]
+        verb, entries = ("begins", change.begins) if change.begins else ("ends", change.ends)
+        words = [f"entry {entries[-1] + 1} {verb}"]
+        if change.begins and not power and change.wants.power is None:
+            words.append("but the light stays off, as no entry has power = true then")
     return {
         "at": _iso(settings.timetable.local(change.at)),
         "when": _when(settings, change.at),
-        "text": some_of(words, 4),
+        "text": ", ".join(words),
         "begins": change.begins,
         "ends": change.ends,
         "power": bool(power),

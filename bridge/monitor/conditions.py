@@ -51,6 +51,8 @@ def _conditions(snapshot: Snapshot, now: float) -> Iterator[tuple[Subject, _Cond
         yield ("device", name), _faults_or(fault, f'output "{name}": device {output.device} works again')
         if arbiter.state == "lost":
             instead = "a sequence plays" if arbiter.playing else _AFTER_LOSS[output.on_loss]
+            if arbiter.playing == {"idle"} and snapshot.master.settings.show().colour:
+                instead = "the schedule's colour shows"
             text = f'output "{name}": signal lost; {instead}'
             yield ("signal", name), _Condition("lost", [text], logging.WARNING)
         else:

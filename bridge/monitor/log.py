@@ -4,12 +4,12 @@ import contextlib
 import logging
 import os
 import queue
-import threading
 from collections.abc import Iterable, Iterator
 
 from bridge.common.hint import Hint
 from bridge.common.ratelimit import Bucket
 from bridge.common.text import printable
+from bridge.common.threads import start_thread
 
 _QUEUED_LINES = 1000
 _FORGET_SECONDS = 60.0
@@ -47,8 +47,7 @@ class _Handler(logging.Handler):
 @contextlib.contextmanager
 def logging_to_stderr() -> Iterator[None]:
     handler = _Handler()
-    thread = threading.Thread(target=handler.drain, name="log", daemon=True)
-    thread.start()
+    thread = start_thread("log", handler.drain)
     logging.getLogger().addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -177,6 +177,7 @@ def _output(state: Snapshot, arbiter: Arbiter, fps: float, playback: Json, now: 
         "showing": list(arbiter.senders),
         "playing": sorted(arbiter.playing),
         "takeover": cover and {"pattern": cover[0], "seconds_left": round(max(0.0, cover[1] - now), 1)},
+        "waits_for_reboot": feed.is_waiting,
         "heard": [protocol for protocol in PROTOCOLS if protocol in drawn_by],
         "layers": layers(state, arbiter),
         "why": why(state, [arbiter], playback, now),

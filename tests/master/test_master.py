@@ -195,6 +195,13 @@ async def test_a_change_made_under_a_clock_that_was_ahead_does_not_win_for_years
 
 
 @on_a_loop
+async def test_it_says_that_an_entry_without_power_will_stay_dark(board):
+    await board.start(LATE)
+    board.hand(power=False)
+    assert board.json["schedule"]["next"][0]["text"].startswith("entry 1 begins, but the light stays off")
+
+
+@on_a_loop
 async def test_off_by_the_schedule(board):
     def off(text):
         board.set_clock(text)

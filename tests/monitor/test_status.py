@@ -17,9 +17,7 @@ from bridge.master.timetable import Timetable
 from bridge.monitor.conditions import ConditionLog
 from bridge.monitor.metrics import exposition
 from bridge.monitor.status import FrameRates, status_json
-from bridge.outputs.bank import Bank
-from bridge.outputs.strip import Strip
-from bridge.outputs.writer import Shown, Writer
+from bridge.outputs.strip import Shown
 from bridge.pixels.layout import Frame
 from bridge.playback.deck import Deck
 from bridge.playback.status import describe
@@ -27,6 +25,7 @@ from bridge.service.state import State
 from bridge.web import controls
 from tests.support.packets import artdmx, ddp, sacn
 from tests.support.rig import DESK, Rig, output
+from tests.support.strips import idle_bank
 
 
 class Watched(Rig):
@@ -41,18 +40,14 @@ class Watched(Rig):
         master = self.master = Master(self.config, None, None, lambda: self.engine.desk_heard)
         master.settings.follow(Timetable(self.config.schedule, None))
         master.settings.advance(time.time())
-        parts = network, self.bank(), playback, multisync, master, SimpleNamespace(showing=None)
+        parts = network, idle_bank(self.config), playback, multisync, master, SimpleNamespace(showing=None)
         self.state = State(self.config, self.engine, *parts, self.now, ready=True)
-
-    def bank(self):
-        strips = {each.name: Strip(each) for each in self.config.outputs}
-        return Bank(strips, {name: Writer(strip) for name, strip in strips.items()}, {})
 
     def pieces(self):
         self.state.hints = find_hints(self.engine, self.now)
-        for name, writer in self.state.bank.writers.items():
+        for name, feed in self.state.bank.feeds.items():
             frame = Frame(self.engine.live_channels(name))
-            writer.shown = Shown(writer.strip, frame, None)
+            feed.shown = Shown(feed.strip, frame, None)
         return status_json(self.state.snapshot(), FrameRates(), lambda: self.now)
 
     def status(self):
@@ -175,7 +170,7 @@ def test_a_source_name_cannot_steer_a_terminal_or_reverse_the_text():
 def test_errors_come_before_hints():
     rig = Watched(output(artnet={"universe": 1}))
     rig.send("artnet", artdmx(0, [1, 2]))
-    rig.state.bank.writers["strip"].error = "unplugged"
+    rig.state.bank.feeds["strip"].error = "unplugged"
     status = rig.status()
     assert [message["kind"] for message in status["messages"]] == ["error", "hint"]
     assert status["messages"][0]["text"] == "unplugged"
@@ -244,7 +239,7 @@ def test_a_reload_between_two_pieces_leaves_the_document_whole():
     pieces = rig.pieces()
     head = next(pieces)
     rig.reload(output(name="c", artnet={"universe": 5}))
-    rig.state.config, rig.state.bank = rig.config, rig.bank()
+    rig.state.config, rig.state.bank = rig.config, idle_bank(rig.config)
     assert [each["name"] for each in json.loads(head + b"".join(pieces))["outputs"]] == ["a", "b"]
 
 
@@ -258,14 +253,14 @@ def test_a_reload_between_two_pieces_leaves_the_metrics_whole():
 
 
 def test_the_frame_rate_covers_the_last_two_seconds():
-    rates, writer = FrameRates(), SimpleNamespace(frames=0)
+    rates, feed = FrameRates(), SimpleNamespace(frames=0)
 
     def look(now, frames):
-        writer.frames = frames
-        return rates.measure({"a": writer}, now)["a"]
+        feed.frames = frames
+        return rates.measure({"a": feed}, now)["a"]
 
     assert [look(0, 0), look(0.5, 20), look(1, 40), look(2, 40), look(3, 40)] == [0, 40, 40, 20, 0]
-    assert look(4, 1) == 0  # a new writer
+    assert look(4, 1) == 0  # a new feed
     assert rates.is_stale(60)
     assert [look(60, 5000), look(61, 5025)] == [0, 25]
 
@@ -321,17 +316,17 @@ def test_a_desk_s_fade_is_one_line_and_its_loss_another(told):
 
 def test_a_device_and_a_network_that_return_are_logged(told):
     rig = Watched(output(sacn={"universe": 1}))
-    writer, network = rig.state.bank.writers["strip"], rig.state.network
-    writer.error, network.problems = "unplugged", ["no link"]
+    feed, network = rig.state.bank.feeds["strip"], rig.state.network
+    feed.error, network.problems = "unplugged", ["no link"]
     assert told(rig) + told(rig) == ["no link", "unplugged"]
-    writer.error, network.problems = None, []
+    feed.error, network.problems = None, []
     assert told(rig) + told(rig) == ["the network works again", 'output "strip": device virtual works again']
 
 
 def test_a_flapping_device_gets_few_lines_and_the_last_is_true(told):
     rig, lines = Watched(output(sacn={"universe": 1})), []
     for second in range(115):
-        rig.state.bank.writers["strip"].error = "unplugged" if second % 2 == 0 and second < 100 else None
+        rig.state.bank.feeds["strip"].error = "unplugged" if second % 2 == 0 and second < 100 else None
         lines += told(rig)
         rig.wait(1)
     assert 10 < len(lines) < 23 and lines[-1].endswith("works again")
