@@ -48,6 +48,7 @@ def test_it_follows_a_sender_from_start_to_loss(page, bridge):
         assert roof.locator(".leds").evaluate(FIRST_LED) == [255, 32, 255]
         expect(page.locator("#inputs tr").first.locator("td")).to_have_text(["sACN 1", "desk127.0.0.9", "150"])
     expect(roof.locator(".badge")).to_have_text("Signal lost")
+    expect(page.locator("#messages")).to_contain_text("Signal lost on roof.")
     expect(page.locator("#inputs tr").first).to_contain_text("nobody")
 
 

@@ -42,11 +42,12 @@ export const segmentName = ({ name }, index) => name || `Segment ${index + 1}`;
 // Gives each block its pitch and its place, side by side where they fit. Returns the height.
 function layOut(blocks, width) {
   const longest = Math.max(1, ...blocks.filter((block) => !block.isMatrix).map((block) => block.columns));
+  const maxPitch = blocks.length > 1 ? MAX_PITCH / 2 : MAX_PITCH;
   const room = width - 2 * MARGIN;
   let [x, y, bottom] = [MARGIN, MARGIN, MARGIN];
   for (const block of blocks) {
     const rows = Math.ceil(block.cells.length / block.columns);
-    block.pitch = Math.min(room / (block.isMatrix ? block.columns : longest), MAX_BLOCK_HEIGHT / rows, MAX_PITCH);
+    block.pitch = Math.min(room / (block.isMatrix ? block.columns : longest), MAX_BLOCK_HEIGHT / rows, maxPitch);
     block.width = Math.max(block.columns * block.pitch, block.label ? 90 : 0);
     if (x + block.width > width - MARGIN + 0.5) [x, y] = [MARGIN, bottom + MARGIN];
     block.left = blocks.length === 1 && block.isMatrix ? (width - block.width) / 2 : x;

@@ -2,17 +2,30 @@
 
 import { $, button, element, fill, onStatus, withCode, write } from "./dom.js";
 import { keptToken } from "./token.js";
-import { duration } from "./words.js";
+import { duration, listed } from "./words.js";
 
-const KINDS = { error: ["Error", "bad"], hint: ["Hint", "warn"], warning: ["Config", "warn"], note: ["Note", "idle"] };
+const KINDS = {
+  error: ["Error", "bad"],
+  loss: ["Signal lost", "warn"],
+  hint: ["Hint", "warn"],
+  warning: ["Config", "warn"],
+  note: ["Note", "idle"],
+};
 
-function verdict({ healthy, outputs, master }, messages) {
+// The outputs that have lost their signal, with nothing in its place, while they should be lit.
+function lost({ outputs, master }) {
+  const isLost = ({ state, playing, takeover }) => master.power && state === "lost" && !playing.length && !takeover;
+  return outputs.filter(isLost).map((output) => output.name);
+}
+
+function verdict(status, messages) {
+  const { healthy, outputs, master } = status;
   const said = (kind) => messages.some((message) => message.kind === kind);
   const live = outputs.filter((output) => output.state === "live").length;
   if (!healthy || said("error")) return ["Needs attention", "bad"];
   if (outputs.some((output) => output.takeover)) return ["Taken over", "test"];
   if (!master.power) return ["Off", "idle"];
-  if (outputs.some((output) => output.state === "lost" && !output.playing.length)) return ["Signal lost", "warn"];
+  if (lost(status).length) return ["Signal lost", "warn"];
   if (said("hint")) return ["See the hints", "warn"];
   if (live === outputs.length) return ["All live", "good"];
   if (outputs.every((output) => output.state === "live" || output.playing.length)) return ["Playing", "good"];
@@ -46,7 +59,8 @@ onStatus((status) => {
   write($("#about"), `pixelbridge ${version} · ${board} · up ${duration(status.uptime_seconds)}`);
   // What is wrong now goes above the remote, and what is only worth knowing below the outputs.
   const isUrgent = ({ kind, mend }) => kind === "error" || kind === "hint" || mend;
-  fill($("#messages"), messages.filter(isUrgent), messageRow);
+  const losses = lost(status).length ? [{ kind: "loss", text: `on ${listed(lost(status))}.` }] : [];
+  fill($("#messages"), [...messages.filter(isUrgent), ...losses], messageRow);
   fill($("#remarks"), messages.filter((message) => !isUrgent(message)), messageRow);
   $("#welcome").hidden = !editable || outputs.some((output) => output.device !== "virtual");
   $("#read-only").hidden = !readOnly;
