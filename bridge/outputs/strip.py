@@ -43,7 +43,8 @@ class Strip:
 
     def wire(self, frame: Frame, master: float = 1.0) -> "Wire":
         if self.recipe:
-            return Wire(self.recipe.render(frame.channels, frame.level, master), Shown(self, frame, None, master))
+            data = self.recipe.render(frame.channels, frame.level, 1.0 if frame.past_master else master)
+            return Wire(data, Shown(self, frame, None, master))
         rendered = self.renderer.render(frame, master)
         return Wire(self.encode(rendered), Shown(self, frame, rendered, master))
 

@@ -287,6 +287,8 @@ class Writer:
             for seat in seats:
                 seat.feed.switch(seat.strip, seat.inbox)
             self._feeds = [seat.feed for seat in seats]
+            if any(feed.guide for feed in self._feeds):  # no frame will bring it up to date
+                self._due = 0.0
             self._outlet.blank_beyond([feed.driven for feed in self._feeds])
             self._outlet.open(self._feeds[0].driven.output)
             self._report()

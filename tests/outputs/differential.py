@@ -50,7 +50,9 @@ def random_strip(chip, rng):
 def random_frame(size, rng):
     channels = rng.choice([bytes(size), b"\xff" * size, rng.randbytes(1) * size, *[rng.randbytes(size)] * 5])
     levels = np.array(rng.choices([0, 1, 0.5, rng.random()], k=size), np.float64)
-    return Frame(channels[:-1] + b"\0", rng.choice([1.0, 1.0, 0.5, rng.random(), levels]))
+    return Frame(
+        channels[:-1] + b"\0", rng.choice([1.0, 1.0, 0.5, rng.random(), levels]), past_master=rng.random() < 0.1
+    )
 
 
 def compare_rendering(chip, rng, frames=16):

@@ -1,14 +1,21 @@
 """What a reload does to the LEDs: no black frame, and none left lit that the new config no longer drives."""
 
+import asyncio
+import contextlib
 import errno
+import random
 
 import pytest
 
-from bridge.common.errors import UserError
+from bridge.common.errors import StoppingError, UserError
+from tests.chips.wire import bits_of
 from tests.support.process import wait_for
 from tests.support.strips import on_the_chips
 
 WHITE = b"\xff" * 64
+UNTRIMMED = {"chip": "sk6112mini-rg", "allow_overcurrent": True}
+TRIMMED = UNTRIMMED | {"unverified_parameters": {"pwm_hz": 1180, "trim": 31}}
+OTHER = {"name": "other", "device": "virtual"}
 
 
 def lit_leds(output, data):
@@ -118,3 +125,150 @@ def test_a_reload_that_drops_the_trim_takes_the_extra_current_back(board):
         wait_for(lambda count=count: len(board.spi.frames) == count)
     untrimmed, trimmed, last = board.spi.frames[::2]
     assert last == untrimmed != trimmed
+
+
+def sk6112_story(board):
+    """Each transfer as a word, and its LEDs. A command opens with a 20 us pulse, and a 1 is the longer of two."""
+    story = []
+    for data in board.spi.frames:
+        highs = [len(run) for run in bits_of(data).split("0") if run]
+        is_command = highs[0] > 20
+        highs = highs[is_command:]
+        has_ones = max(highs) > 1
+        story.append(([["black", "lit"], ["no trim", "trim"]][is_command][has_ones], len(highs) // 24))
+    return story
+
+
+def light(board):
+    board.show(WHITE)
+    wait_for(lambda: board.feed.shown.frame.channels[0] and board.spi.frames and sk6112_story(board)[-1][0] == "lit")
+
+
+def fail(board):
+    board.spi.unplug()
+    board.show(WHITE)
+    wait_for(lambda: board.feed.error)
+
+
+def test_a_stop_blanks_first_and_then_takes_the_trim_back(board):
+    board.load(TRIMMED)
+    light(board)
+    board.stop()
+    assert [word for word, _ in sk6112_story(board)] == ["trim", "black", "lit", "black", "no trim"]
+
+
+def test_leds_that_a_reload_cuts_off_lose_their_trim(board):
+    board.load(TRIMMED | {"pixels": 5})
+    light(board)
+    board.load(TRIMMED | {"pixels": 2})
+    wait_for(lambda: sk6112_story(board)[3:] == [("lit", 5), ("no trim", 5), ("trim", 2), ("lit", 2)])
+
+
+@pytest.mark.parametrize("is_added_again", [False, True])
+def test_an_output_that_is_removed_while_its_device_fails_is_blanked_and_untrimmed_later(
+    board, monkeypatch, is_added_again
+):
+    board.load(TRIMMED | {"pixels": 5}, OTHER)
+    light(board)
+    fail(board)
+    if is_added_again:
+        monkeypatch.setattr("bridge.outputs.writer.RETRY_SECONDS", 60)
+    board.load(OTHER)
+    board.spi.refusal = None
+    if is_added_again:
+        board.load(UNTRIMMED, OTHER)
+    wait_for(lambda: ("no trim", 5) in sk6112_story(board))
+    assert sk6112_story(board)[3][1] == 5 and "trim" not in dict(sk6112_story(board)[3:])
+
+
+def test_a_reload_that_is_abandoned_has_sent_no_trim(board):
+    board.load(OTHER)
+    asyncio.run(board.prepare(OTHER, TRIMMED).stop(keep=board.bank))
+    assert sk6112_story(board) == [("black", 1)] * 2
+
+
+def test_a_strip_that_is_shortened_twice_while_its_device_fails_is_blanked_once_it_works(board):
+    board.load({"pixels": 4})
+    board.show(WHITE)
+    board.spi.wait_for(WHITE[:12])
+    fail(board)
+    board.load({"pixels": 3})
+    board.load({"pixels": 1})
+    board.spi.refusal = None
+    board.spi.wait_for(WHITE[:3])
+    assert board.spi.frames[-2] == WHITE[:3] + bytes(9)
+
+
+def test_a_frame_for_a_strip_that_has_left_is_dropped(board):
+    board.load({"pixels": 2})
+    stale = board.bank.inbox("strip")
+    board.load({"pixels": 2, "reverse": True})
+    board.show(b"abcdef")
+    stale.stage(b"ghijkl\0", 0.0)
+    stale.commit()
+    board.spi.wait_for(b"defabc")
+    board.stop()
+    assert set(board.spi.frames) == {bytes(6), b"defabc"}
+
+
+def test_an_output_whose_bus_is_off_waits_and_lights_once_it_is_there(board):
+    board["spidev4.0"].refusal = errno.ENOENT
+    waiting = {"name": "waiting", "device": "/dev/spidev4.0"}
+    with pytest.raises(UserError, match="adds dtoverlay=spi4"):
+        board.load(waiting, board="pi4")
+    board.load({}, waiting, board="pi4")
+    assert board.bank.waiting() == [board.bank.faults(0)["waiting"]] and "not switched on" in board.bank.waiting()[0]
+    board.show(b"abc", "waiting")
+    board["spidev4.0"].refusal = None
+    board["spidev4.0"].wait_for(b"abc")
+    wait_for(lambda: not board.bank.waiting())
+
+
+def test_a_stop_reaches_the_writers_of_a_prepared_reload_and_nothing_relights(board):
+    board.load({})
+    bank, prepared = board.bank, board.prepare({"gamma": 2}, {"name": "new", "device": "/dev/spidev1.0"})
+    board.stop()
+    board.bank = prepared
+    board.show(WHITE)
+    board.show(WHITE, "new")
+    asyncio.run(bank.stop(keep=prepared))
+    with pytest.raises(StoppingError):
+        board.load({})
+    board.stop()
+    assert {data for _, data in board.log} == {bytes(3)} and len(board.log) == 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_reloads_guides_faults_and_the_master_in_any_order_keep_the_budget_and_end_dark(board, seed):
+    """A WS2801 keeps its colour until a transfer reaches it. 255 codes are 20 mA, and the budget leaves under 40."""
+    rng, leds = random.Random(seed), bytearray(3 * 12)
+
+    def load():
+        board.load({"pixels": rng.randint(1, 8), "max_current_ma": 40, "reverse": rng.random() < 0.5})
+
+    def unplug():
+        with contextlib.suppress(OSError):
+            board.spi.unplug()
+
+    steps = [
+        load,
+        unplug,
+        lambda: setattr(board.spi, "refusal", None),
+        lambda: board.show(rng.randbytes(24), level=rng.choice([1.0, 0.5])),
+        lambda: board.bank.set_master(rng.random(), rng.choice([0, 0.02])),
+        lambda: board.guide([[1, 1, 1]] * rng.randint(1, 12)),
+        lambda: board.bank.end_guide(),
+    ]
+    load()
+    for step in rng.choices(steps, [2, 1, 3, 4, 1, 1, 2], k=60):
+        step()
+    board.spi.refusal = None
+    board.bank.end_guide()
+    board.bank.set_master(1, 0)
+    board.show([1] * 24)
+    wait_for(lambda: set(board.spi.frames[-1]) == {1} and not board.feed.error)
+    board.stop()
+    for data in board.spi.frames:
+        leds[: len(data)] = data
+        assert sum(leds) <= 510
+    assert not any(leds)
