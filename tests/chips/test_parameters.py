@@ -71,4 +71,5 @@ def test_the_service_sends_the_command_only_when_asked(tmp_path, keys, commands)
     with Bridge(tmp_path, output(chip=CHIP, device="spidev0.0", ddp={}, **keys), board="generic") as bridge:
         pass
     has_long_pulse = [b"\xff" * 5 in frame for frame in bridge.frames()]
-    assert has_long_pulse == [True] * commands + [False, False]  # black at the start and at the end
+    # Black at the start and at the end, and then the parameters are taken back.
+    assert has_long_pulse == [True] * commands + [False, False] + [True] * commands
