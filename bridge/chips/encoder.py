@@ -75,8 +75,8 @@ class Encoder:
         self._sends_codes = self._plain_type == "u1" and self._aligned and self._table is None
         self._indexes = np.empty(self._rows.shape, np.intp)
         self._body = np.empty((*self._rows.shape, len(patterns[0])), np.uint8)
-        data_bits = width_of(profile.header + profile.trailer) + leds * width_of(profile.pixel)
-        data_bytes = math.ceil(data_bits * len(patterns[0]) / 8)
+        self.data_bits = profile.frame_bits(leds)
+        data_bytes = math.ceil(self.data_bits * len(patterns[0]) / 8)
         before, after = (0, 0) if bare else self._idle_bytes(data_bytes, min_bytes)
         self._before, self._after = self.idle_byte * before, self.idle_byte * after
         self._prefix = self._before + self._to_wire(self._header).tobytes()

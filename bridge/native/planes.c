@@ -19,7 +19,7 @@ struct picture {
     struct lane lanes[MAX_LANES];
     size_t lane_count;
     size_t clocks; /* for each bit */
-    /* By clock, the lanes that are high in a 0, and those that are high in a 1. */
+    /* By clock, the lanes that are high in a 0, and those that are high in a 1, which is the longer pulse. */
     uint32_t high_in_zero[MAX_CLOCKS];
     uint32_t high_in_one[MAX_CLOCKS];
     /* While drawing: the lanes that still have data, and the number of the bit at which the next of them ends. */
@@ -83,16 +83,14 @@ static void draw_byte(struct picture *picture, size_t byte, uint32_t *restrict p
 
     find_ones(picture, byte, ones);
     for (size_t bit = 0; bit < 8; bit++) {
-        uint32_t in_zero;
-        uint32_t in_one;
+        uint32_t sending;
 
         if (byte * 8 + bit == picture->next_end) {
             find_senders(picture, picture->next_end);
         }
-        in_zero = picture->sending & ~ones[bit];
-        in_one = picture->sending & ones[bit];
+        sending = picture->sending;
         for (size_t clock = 0; clock < picture->clocks; clock++) {
-            *pixels++ = (in_zero & picture->high_in_zero[clock]) | (in_one & picture->high_in_one[clock]);
+            *pixels++ = sending & (picture->high_in_zero[clock] | (ones[bit] & picture->high_in_one[clock]));
         }
     }
 }

@@ -7,6 +7,7 @@
 #include "output.h"
 
 #define COUNT(buffer, type) ((size_t)(buffer).len / sizeof(type))
+#define TABLE_PAYS_FROM 200 /* codes in a run */
 
 /* Neighbouring codes that are worked out alike: one colour of one segment. */
 struct run {
@@ -81,19 +82,61 @@ static inline double light_of(const struct shader *shader, size_t code)
     return light * shader->gain;
 }
 
-/* Returns about what the codes draw, in mA. Each of these three passes walks a copy of the shader. */
+/* The code for each value of a channel. The runs of a segment mostly share one. */
+struct code_table {
+    const double *curve;
+    double gain;
+    uint16_t codes[256];
+};
+
+/* These two round the current run, and return the sum of its codes. */
+static uint64_t round_each(const struct shader *shader, uint16_t *codes)
+{
+    uint64_t sum = 0;
+
+    for (size_t n = shader->first; n < shader->end; n++) {
+        codes[n] = (uint16_t)lrint(light_of(shader, n));
+        sum += codes[n];
+    }
+    return sum;
+}
+
+static uint64_t round_by_table(const struct shader *shader, struct code_table *table, uint16_t *codes)
+{
+    const uint32_t *places = shader->recipe->places.buf;
+    const uint8_t *channels = shader->frame->channels;
+    uint64_t sum = 0;
+
+    if (table->curve != shader->curve || table->gain != shader->gain) {
+        table->curve = shader->curve;
+        table->gain = shader->gain;
+        for (size_t value = 0; value < 256; value++) {
+            table->codes[value] = (uint16_t)lrint(table->curve[value] * table->gain);
+        }
+    }
+#pragma GCC unroll 4
+    for (size_t n = shader->first; n < shader->end; n++) {
+        uint16_t code = table->codes[channels[places[n]]];
+
+        codes[n] = code;
+        sum += code;
+    }
+    return sum;
+}
+
+/* Returns about what the codes draw, in mA. Each pass over a frame walks a copy of the shader. */
 static double round_to_nearest(struct shader shader, uint16_t *codes)
 {
+    const bool has_byte_values = !shader.recipe->is_wide && !shader.frame->has_levels;
+    struct code_table table = {.curve = NULL};
     double drawn = 0;
 
     while (next_run(&shader)) {
-        uint64_t sum = 0;
-
-        for (size_t n = shader.first; n < shader.end; n++) {
-            codes[n] = (uint16_t)lrint(light_of(&shader, n));
-            sum += codes[n];
+        if (has_byte_values && shader.end - shader.first >= TABLE_PAYS_FROM) {
+            drawn += round_by_table(&shader, &table, codes) * shader.weight;
+        } else {
+            drawn += round_each(&shader, codes) * shader.weight;
         }
-        drawn += sum * shader.weight;
     }
     return drawn;
 }
@@ -155,6 +198,7 @@ static inline void spread(const Recipe *recipe, const struct lookup *lookup, con
     const unsigned shift = lookup->shift;
     uint8_t *first = wire + lookup->at;
 
+#pragma GCC unroll 4
     for (size_t led = 0; led < leds; led++) {
         memcpy(first + led * stride, table + (own[led] >> shift & 0xFF) * symbol, symbol);
     }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from bridge.boards import LANE_GPIOS
 from bridge.model import Output
 from bridge.outputs.card import Card
 from bridge.outputs.device import Sent
@@ -18,7 +19,7 @@ class LanesDevice:
         self._card = Card(output.lane_mode, output.lane_connector)
 
     def write(self, wires: Sequence[Wire]) -> Sent:
-        lanes = tuple(Lane.of(wire.shown.strip.output, wire.data) for wire in wires)
+        lanes = tuple(_lane(wire) for wire in wires)
         draw(self._card.canvas(), self._clocks_per_bit, lanes)
         return Sent(self._card.flip(), self._card.measured_period)
 
@@ -36,3 +37,10 @@ class LanesDevice:
 
     def close(self) -> None:
         self._card.close()
+
+
+def _lane(wire: Wire) -> Lane:
+    strip = wire.shown.strip
+    gpio, symbols = strip.output.lane, strip.output.timing.symbols
+    assert symbols and gpio is not None
+    return Lane(gpio - LANE_GPIOS[0], wire.data, strip.encoder.data_bits, symbols.zero_high, symbols.one_high)

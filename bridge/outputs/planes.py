@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge import native
-from bridge.boards import LANE_GPIOS
-from bridge.model import Output
 
 Canvas = NDArray[np.uint32]  # its lines hold whole bytes of the lanes
 
@@ -17,14 +15,7 @@ class Lane(NamedTuple):
     data: bytes
     bits: int
     zero_high: int  # clocks
-    one_high: int
-
-    @classmethod
-    def of(cls, output: Output, data: bytes) -> "Lane":
-        symbols = output.timing.symbols
-        assert symbols and output.lane is not None
-        bits = output.profile.frame_bits(output.leds)
-        return cls(output.lane - LANE_GPIOS[0], data, bits, symbols.zero_high, symbols.one_high)
+    one_high: int  # more than that
 
 
 def draw(canvas: Canvas, clocks_per_bit: int, lanes: tuple[Lane, ...]) -> None:
@@ -47,5 +38,5 @@ def draw_in_python(canvas: Canvas, clocks_per_bit: int, lanes: tuple[Lane, ...])
     for clock in range(clocks_per_bit):
         high_in_zero = sum(1 << lane.plane for lane in lanes if clock < lane.zero_high)
         high_in_one = sum(1 << lane.plane for lane in lanes if clock < lane.one_high)
-        pixels[:, clock] = (sending ^ ones) & high_in_zero | ones & high_in_one
+        pixels[:, clock] = sending & high_in_zero | ones & high_in_one
     canvas[:] = pixels.reshape(canvas.shape)

@@ -35,9 +35,9 @@ def random_strip(chip, rng):
             "white_balance": {"g": rng.random()},
             "order": "".join(rng.sample(order, len(order))),
         }
-        address = {"universe": number + 1} | rng.choice([{}, {"dimmer_channel": 500}])
+        address = {"universe": 10 * number + 1, "channel": 2} | rng.choice([{}, {"dimmer_channel": 1}])
         keys = {key: value for key, value in choices.items() if rng.random() < 0.4}
-        segments.append({"pixels": rng.choice([2, 6, 40]), "sacn": address} | keys)
+        segments.append({"pixels": rng.choice([2, 6, 40, 210]), "sacn": address} | keys)
     keys = {"chip": chip, "segment": segments, "inverter": rng.random() < 0.3}
     if plain.profile.has_gain_per_colour:
         keys["gain"] = {letter.lower(): rng.randint(0, gain.advised_max) for letter in order}
