@@ -85,7 +85,7 @@ function fields(schema, path) {
 
 function field(schema, path) {
   const key = path.at(-1);
-  if (isList(schema)) return element("div", "wide", listOf(schema, path));
+  if (isList(schema)) return element("div", "field wide", valueAt(path)?.length && element("h4", "", "Segments"), listOf(schema, path));
   if (isTable(schema)) return tableField(schema, path);
   const input = inputFor(schema, valueAt(path), menus.choices[key], (value) => typeValues({ path, value }));
   const needsHelp = path[0] !== "output" || !SELF_EVIDENT.includes(key);
