@@ -160,7 +160,7 @@ def _change(settings: Settings, before: Wants | None, change: Change) -> Json:
         ending = f"{colour_in_words(colour)} ends" if colour else "the sequences end"
         words.append(show_in_words(show) if any(show) else ending)
     if power and brightness != settings.setting("brightness", before).value:
-        words.append(f"brightness {percent(brightness)}")
+        words.append(f"brightness {'back to ' * (change.wants.brightness is None)}{percent(brightness)}")
     if not words:
         verb, entries = ("begins", change.begins) if change.begins else ("ends", change.ends)
         words = [f"entry {entries[-1] + 1} {verb}"]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from bridge.common.text import printable, some_of
+from bridge.common.text import printable, some_of, until_nul
 from bridge.engine.show.arbiter import Arbiter
 from bridge.master.report import colour_in_words, summary
 from bridge.monitor.snapshot import Snapshot
@@ -33,15 +33,19 @@ def why(state: Snapshot, arbiters: Sequence[Arbiter], playback: dict[str, Any], 
     if state.master.level:
         used = [(layer, arbiter) for layer in LAYERS for arbiter in others if layer in arbiter.showing]
         lit = [(layer, arbiter) for layer, arbiter in used if layer != "loss" or arbiter.state == "lost"]
-        phrases += [_phrase(state, arbiter, layer, playback) for layer, arbiter in lit or used]
+        phrases += [
+            _phrase(state, arbiter, layer, playback, now) for layer, arbiter in (lit if lit or covers else used)
+        ]
     text = some_of(dict.fromkeys(phrases), 3)
     return ". ".join(filter(None, [text[:1].upper() + text[1:], master]))
 
 
-def _phrase(state: Snapshot, arbiter: Arbiter, layer: str, playback: dict[str, Any]) -> str:
+def _phrase(state: Snapshot, arbiter: Arbiter, layer: str, playback: dict[str, Any], now: float) -> str:
     if layer == "live":
-        senders = " and ".join(f"{TITLES[protocol]} from {address}" for protocol, address in arbiter.senders.items())
-        return f"live {senders}"
+        senders = dict(arbiter.senders)
+        if "sacn" in senders and (name := _sacn_name(state, arbiter, now)):
+            senders["sacn"] = f"{name} ({senders['sacn']})"
+        return "live " + " and ".join(f"{TITLES[protocol]} from {sender}" for protocol, sender in senders.items())
     if layer == "loss":
         if arbiter.state == "lost":
             return f"signal lost: {'holding the last frame' if arbiter.output.on_loss == 'hold' else 'dark'}"
@@ -55,3 +59,10 @@ def _phrase(state: Snapshot, arbiter: Arbiter, layer: str, playback: dict[str, A
         return f"{colour_in_words(colour) if colour else file} by schedule entry {settings.wants.show + 1}"
     how = {"manual": "played by hand", "multisync": f"with {facts.get('master')}", "idle": "from the idle list"}
     return f"{file} {how[layer]}"
+
+
+def _sacn_name(state: Snapshot, arbiter: Arbiter, now: float) -> str:
+    """As the sender gives it on the output's first universe."""
+    universe = state.engine.sacn.universes.get(arbiter.layout.spans["sacn"][0].universe)
+    sources = universe.winners(now) if universe else []
+    return next((printable(until_nul(each.name)) for each in sources if each.address == arbiter.senders["sacn"]), "")

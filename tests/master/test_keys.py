@@ -87,7 +87,7 @@ def test_check_shows_the_next_changes(tmp_path, capsys):
     )
     assert main(["check", str(path)]) == 0
     text = " ".join(capsys.readouterr().out.split())
-    assert "tomorrow 17:00 brightness 40%" in text and "tomorrow 23:00 brightness 100%" in text
+    assert "tomorrow 17:00 brightness 40%" in text and "tomorrow 23:00 brightness back to 100%" in text
     assert main(["check", str(path), "--json"]) == 0
     changes = json.loads(capsys.readouterr().out)["schedule"]["next"]
     assert {(change["at"][11:16], change["brightness"]) for change in changes} == {("17:00", 0.4), ("23:00", 1)}

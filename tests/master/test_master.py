@@ -117,7 +117,7 @@ async def test_a_start_in_mid_evening_begins_at_the_schedule_s_level(board):
     assert board.take() == [WARM]
     assert board.json["summary"] == "Dimmed to 30% by schedule entry 2"
     assert [(change["when"], change["text"]) for change in board.json["schedule"]["next"][:3]] == [
-        ("today 23:00", "warm white ends, brightness 100%"),
+        ("today 23:00", "warm white ends, brightness back to 100%"),
         ("tomorrow 17:00", "warm white, brightness 80%"),
         ("tomorrow 22:00", "brightness 30%"),
     ]

@@ -93,9 +93,9 @@ def test_it_says_what_is_showing_and_why():
 
     assert rig.status()["showing"] == "Nothing: waiting for data" + dimmed
     rig.send("sacn", sacn(1, [1, 2, 3]))
-    assert sentences() == [f"Live sACN from {DESK}"] * 2 + ["Nothing: waiting for data"]
+    assert sentences() == [f"Live sACN from desk ({DESK})"] * 2 + ["Nothing: waiting for data"]
     rig.engine.play("idle", {"b": Picture(bytes(4), frozenset([0]))}, rig.now)
-    assert sentences()[0] == f"Live sACN from {DESK}, warm white by schedule entry 1"
+    assert sentences()[0] == f"Live sACN from desk ({DESK}), warm white by schedule entry 1"
     rig.wait(3)
     assert sentences()[1] == "Signal lost: holding the last frame"
     rig.master.settings.set_by_hand("power", 0, "10.0.0.7", time.time())
