@@ -16,7 +16,7 @@ from bridge.common.hint import Hint
 from bridge.common.threads import in_thread
 from bridge.model import VIRTUAL, Config, Output
 from bridge.outputs.faults import explain, hangs, is_switched_off, switched_off
-from bridge.outputs.feed import STUCK_SECONDS
+from bridge.outputs.feed import patience
 from bridge.outputs.glide import Glide
 from bridge.outputs.guide import Picture
 from bridge.outputs.mailbox import Inbox
@@ -24,8 +24,6 @@ from bridge.outputs.strip import Strip
 from bridge.outputs.wirecheck import wire_hint, wire_ratio
 from bridge.outputs.writer import Seat, Writer
 from bridge.pixels.layout import Frame
-
-_CARD_REFRESHES = 40  # that a card may take to close, open in another mode, and time its flips
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +131,8 @@ class Bank:
         for name, seat in self._seats.items():
             if warning := seat.writer.warning(now):
                 hints.append(Hint(("spi-settings", name), warning))
-            if self._board and (hint := wire_hint(seat.feed.strip.output, self._board, self.wire_ratio(name))):
+            feed = seat.feed
+            if self._board and (hint := wire_hint(feed.strip.output, self._board, list(feed.tally.durations))):
                 hints.append(hint)
         return hints
 
@@ -265,8 +264,7 @@ async def _await_trial(job: Future[None], output: Output) -> str | None:
 
 async def _await_device(job: Future[None], output: Output) -> str | None:
     """The problem, if there was one."""
-    patience = STUCK_SECONDS + (3 if output.lane is None else _CARD_REFRESHES) / output.max_fps + 0.5
-    done, _ = await asyncio.wait([waiter := asyncio.wrap_future(job)], timeout=patience)
+    done, _ = await asyncio.wait([waiter := asyncio.wrap_future(job)], timeout=patience(output, 3) + 0.5)
     if not done:
         waiter.cancel()
         return hangs(output)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from math import inf
 
 from bridge.common.errors import UserError
+from bridge.model import Output
 from bridge.outputs.device import Device, Sent
 from bridge.outputs.faults import hangs, switched_off
 from bridge.outputs.guide import Guide, compile_guide
@@ -14,7 +15,13 @@ from bridge.outputs.strip import Shown, Strip, Wire
 from bridge.outputs.tally import Tally
 from bridge.pixels.layout import Frame
 
-STUCK_SECONDS = 1.5  # beyond the time that the transfer itself needs
+_STUCK_SECONDS = 1.5  # beyond the time that the transfer itself needs
+_CARD_REFRESHES = 40  # that the card may take to close, open in another mode, and time its flips
+
+
+def patience(output: Output, transfers: int = 1) -> float:
+    """The seconds after which a device that is still busy counts as hanging."""
+    return _STUCK_SECONDS + (transfers if output.lane is None else _CARD_REFRESHES) / output.max_fps
 
 
 class Feed:
@@ -92,7 +99,7 @@ class Feed:
     def is_stuck(self, now: float) -> bool:
         relay = self._books[1]
         since = relay.busy_since if relay else self.busy_since
-        if now - since < STUCK_SECONDS + 1 / self.driven.output.max_fps:
+        if now - since < patience(self.driven.output):
             return False
         if since != self._stalled_since:
             self._stalled_since = since

@@ -19,16 +19,20 @@ _CORE_TOLERANCE = 1.1
 
 
 def wire_ratio(output: Output, durations: Collection[float]) -> float | None:
-    """The measured time as a share of the planned one. None until enough long transfers have been timed."""
-    planned = _planned_seconds(output)
-    if len(durations) < _LEAST_TRANSFERS or (output.on_spi and planned < _SHORTEST_PLAN_SECONDS):
+    """The measured time as a share of the planned one. None until enough long transfers have been timed.
+
+    Where the board may have one of several clocks, the plan is that of the nearest.
+    """
+    if (ratio := _against_slowest(output, durations)) is None:
         return None
-    return min(durations) / planned
+    clocks = output.timing.actual_hz
+    return min((ratio * hz / clocks[0] for hz in clocks), key=lambda each: abs(each - 1))
 
 
-def wire_hint(output: Output, board: Board, ratio: float | None) -> Hint | None:
+def wire_hint(output: Output, board: Board, durations: Collection[float]) -> Hint | None:
     """Only where the chip's limits must be broken. The card needs none: it does not open at a wrong rate."""
-    if ratio is None or ratio < _NO_WIRE or not output.on_spi:
+    ratio, shown = _against_slowest(output, durations), wire_ratio(output, durations)
+    if ratio is None or shown is None or shown < _NO_WIRE or not output.on_spi:
         return None
     if ratio < 1 - _DOUBT:
         broken, cause = _too_short(output, ratio), _why_faster(output, board, ratio)
@@ -38,8 +42,15 @@ def wire_hint(output: Output, board: Board, ratio: float | None) -> Hint | None:
         return None
     if not broken:
         return None
-    text = f'output "{output.name}": {output.device} takes {ratio:.2f} times the planned time for a frame, so {broken}'
+    text = f'output "{output.name}": {output.device} takes {shown:.2f} times the planned time for a frame, so {broken}'
     return Hint(("wire", output.name), f"{text}. {cause}")
+
+
+def _against_slowest(output: Output, durations: Collection[float]) -> float | None:
+    planned = _planned_seconds(output)
+    if len(durations) < _LEAST_TRANSFERS or (output.on_spi and planned < _SHORTEST_PLAN_SECONDS):
+        return None
+    return min(durations) / planned
 
 
 def _planned_seconds(output: Output) -> float:

@@ -43,7 +43,7 @@ def random_strip(chip, rng):
         keys["gain"] = {letter.lower(): rng.randint(0, gain.advised_max) for letter in order}
     free = make_config(output(**keys)).outputs[0]
     if rng.random() < 0.6:
-        keys["max_current_ma"] = idle_ma(free) + (worst_case_ma(free) - idle_ma(free)) * rng.uniform(0.02, 0.8)
+        keys["max_current_ma"] = 1 + idle_ma(free) + (worst_case_ma(free) - idle_ma(free)) * rng.uniform(0.02, 0.8)
     return Strip(make_config(output(**keys)).outputs[0])
 
 

@@ -11,7 +11,8 @@ from tests.support.rig import make_config, output
 
 def hint_at(ratio, board="pi4", chip="ws2812b", pixels=300, device="/dev/spidev0.0", top=None, **keys):
     config = make_config(output(chip=chip, pixels=pixels, device=device, ddp={}, **keys), board=board, **top or {})
-    hint = wire_hint(config.outputs[0], config.board, ratio)
+    (plan,) = config.outputs
+    hint = wire_hint(plan, config.board, [ratio * 8 * plan.frame_bytes / plan.timing.actual_hz[0]] * 5)
     return hint and hint.text
 
 
@@ -22,7 +23,13 @@ def test_the_shortest_of_several_long_transfers_counts():
     assert wire_ratio(long, [0.036]) is None and wire_ratio(short, [0.036] * 9) is None
 
 
-@pytest.mark.parametrize("ratio", [None, 0.001, 0.49, 0.99, 1, 1.04])
+def test_on_a_board_that_may_have_several_clocks_each_keeps_the_plan():
+    """A request for 8 MHz gives 200 / 26 MHz from one parent, and 400 / 50 from another."""
+    (plan,) = make_config(output(pixels=1000, speed_hz=8_000_000, device="/dev/spidev0.0", ddp={})).outputs
+    assert [wire_ratio(plan, [24_000 / hz] * 5) for hz in (200e6 / 26, 8e6, 16e6)] == pytest.approx([1, 1, 0.5])
+
+
+@pytest.mark.parametrize("ratio", [0.001, 0.49, 0.99, 1, 1.04])
 def test_no_wire_and_a_wire_that_keeps_the_plan_draw_no_hint(ratio):
     assert hint_at(ratio) is None
 
