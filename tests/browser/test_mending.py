@@ -149,8 +149,31 @@ def test_an_import_has_controls_for_chip_ports_chain_and_lanes(page, bridge, tmp
     expect(review).to_contain_text("150 of 200 pixels")
     shoot(page, "import-lanes")
     assert '""' not in review.inner_text() and "--" not in review.locator("#review-notes").inner_text()
-    added = [line for line in review.locator("#review-diff ins").all_text_contents() if "device" in line]
-    assert len(added) == 2 and all("dpi:" in line for line in added)
+    apply(page, review=False)
+    assert [each["device"][:4] for each in saved(bridge)["output"]] == ["dpi:"] * 2
+
+
+@pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
+def test_lanes_are_offered_as_experimental_and_wait_for_their_reboot(visit, bridge, size):
+    lanes = [
+        output(name=f"port {n + 1}", device=f"dpi:{n + 4}", chip="ws2812b", pixels=100, ddp={"offset": 300 * n})
+        for n in range(23)
+    ]
+    run(bridge, *lanes, output(name="last", chip="ws2812b", sacn={"universe": 1}), board="pi4")
+    page = visit(size, LINK)
+    go(page, "Settings")
+    row(page, "output", 23).click()
+    lane = field(page, "output", 23, "device").locator("option", has_text="27")
+    expect(lane).to_contain_text("experimental")
+    field(page, "output", 23, "device").select_option(lane.get_attribute("value"))
+    apply(page)
+    expect(page.locator("#notice")).to_contain_text("reboot")
+    shoot(page, "lanes-form")
+    go(page, "Status")
+    expect(page.locator("#lanes")).to_contain_text("experimental")
+    expect(page.locator("article .badge")).to_have_text(["Needs a reboot"] * 24)
+    expect(page.get_by_role("switch", name="Power")).to_be_in_viewport()
+    shoot(page, "lanes")
 
 
 def test_the_focus_moves_on_to_a_sensible_control(visit, bridge):

@@ -19,7 +19,8 @@ let status;
 
 const outputNamed = (name) => status.outputs.find((output) => output.name === name);
 
-function badge({ name, state, playing, takeover }) {
+function badge({ name, state, playing, takeover, waits_for_reboot: waits }) {
+  if (waits) return ["Needs a reboot", "warn"];
   if (state === "fault") return STATES.fault;
   if (takeover) {
     const title = { blackout: "Blackout", guide: "Guide" }[takeover.pattern] ?? `Test: ${takeover.pattern}`;
@@ -36,6 +37,7 @@ function badge({ name, state, playing, takeover }) {
 function remark(output) {
   const inputs = (protocols) => protocols.map((protocol) => place(protocol, output.listens_to[protocol], true));
   const [protocols, heard] = [Object.keys(output.listens_to), output.heard.filter((each) => each in output.listens_to)];
+  if (output.waits_for_reboot) return ["Its pins are not switched on yet: see the message above.", "warn"];
   if (output.state === "fault") return ["The device does not work: see the message above.", "bad"];
   if (output.limiter_ratio < 1) {
     return [`Dimmed to ${Math.floor(output.limiter_ratio * 100)}% to stay within the current limit.`, "warn"];

@@ -11,6 +11,8 @@ const KINDS = {
   warning: ["Config", "warn"],
   note: ["Note", "idle"],
 };
+const FIRST_MESSAGES = 3;
+let showsAll = false;
 
 // The outputs that have lost their signal, with nothing in its place, while they should be lit.
 function lost({ outputs, master }) {
@@ -47,6 +49,15 @@ function messageRow({ kind, text, mend }) {
   return element("li", tone, element("strong", "", title), " ", ...withCode(text), offer);
 }
 
+// A fault on each of many outputs must not push the remote out of reach.
+function showUrgent(messages) {
+  const first = messages.filter(({ mend }, index) => mend || index < FIRST_MESSAGES);
+  fill($("#messages"), showsAll ? messages : first, messageRow);
+  $("#all-messages").hidden = first.length === messages.length;
+  write($("#all-messages"), showsAll ? "Show fewer" : `Show ${messages.length - first.length} more`);
+}
+
+$("#all-messages").onclick = () => (showsAll = !showsAll);
 onStatus((status) => {
   const { name, version, board, outputs, editable, read_only: readOnly } = status;
   const messages = status.messages
@@ -60,7 +71,7 @@ onStatus((status) => {
   // What is wrong now goes above the remote, and what is only worth knowing below the outputs.
   const isUrgent = ({ kind, mend }) => kind === "error" || kind === "hint" || mend;
   const losses = lost(status).length ? [{ kind: "loss", text: `on ${listed(lost(status))}.` }] : [];
-  fill($("#messages"), [...messages.filter(isUrgent), ...losses], messageRow);
+  showUrgent([...messages.filter(isUrgent), ...losses]);
   fill($("#remarks"), messages.filter((message) => !isUrgent(message)), messageRow);
   $("#welcome").hidden = !editable || outputs.some((output) => output.device !== "virtual");
   $("#read-only").hidden = !readOnly;

@@ -63,7 +63,7 @@ function choice({ name, description, importable }) {
     const answer = (await open()) && (await send({ ...importOptions(), controller: name, config: new Blob([draft.report.text]) }));
     if (!answer) return;
     await replaceText(answer.text);
-    review(answer.notes);
+    review(answer.notes.map((note) => note.replace(`controller "${name}": `, "")));
   });
   node.append(element("small", "", description));
   node.disabled = !importable;
