@@ -26,7 +26,7 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	clang-format --dry-run --Werror bridge/native/*.[ch]
+	$(BIN)/clang-format --dry-run --Werror bridge/native/*.[ch]
 	mkdir -p build/lint
 	CFLAGS=-Werror $(BIN)/python bridge/native/build.py build/lint
 
@@ -50,6 +50,7 @@ interop: .venv/has-dev .venv/has-native
 bench: .venv/has-dev .venv/has-bench .venv/has-native
 	$(BIN)/python -m tests.bench.encode
 	$(BIN)/python -m tests.bench.colour
+	$(BIN)/python -m tests.bench.lanes
 	$(BIN)/python -m tests.bench.import_show
 	$(BIN)/python -m tests.bench.viewers
 	$(BIN)/python -m tests.bench.gaps

@@ -28,9 +28,6 @@ def default_config() -> Path | None:
     return INSTALLED_CONFIG
 
 
-installed_config = default_config
-
-
 class _NameConfig(argparse.Action):
     """The argument and the flag fill one field, and must not disagree."""
 

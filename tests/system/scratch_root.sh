@@ -31,7 +31,7 @@ build() {
     cp -a "$1.files/." "$root/"
     # A user namespace takes away all power over the kernel. The parent fills in its maps, then says go.
     exec unshare --user sh -c 'echo ready && read -r _ && exec "$@"' - \
-        unshare --mount --pid --net --uts --ipc --fork --kill-child bash "$0" boot "$1"
+        setpriv --pdeathsig KILL unshare --mount --pid --net --uts --ipc --fork --kill-child bash "$0" boot "$1"
 }
 
 boot() {
