@@ -16,10 +16,10 @@ from bridge.common.hint import Hint
 from bridge.common.threads import in_thread
 from bridge.model import VIRTUAL, Config, Output
 from bridge.outputs.faults import explain, hangs, is_switched_off, switched_off
-from bridge.outputs.feed import patience
 from bridge.outputs.glide import Glide
 from bridge.outputs.guide import Picture
 from bridge.outputs.mailbox import Inbox
+from bridge.outputs.strand import patience
 from bridge.outputs.strip import Strip
 from bridge.outputs.wirecheck import wire_hint, wire_ratio
 from bridge.outputs.writer import Seat, Writer
@@ -61,8 +61,8 @@ class Bank:
         self, shared: _Shared, seats: dict[str, Seat], reaches: dict[Writer, _Reach], board: Board | None
     ) -> None:
         self.strips = {name: seat.strip for name, seat in seats.items()}
-        self.feeds = {name: seat.feed for name, seat in seats.items()}
-        self.writers = self.feeds
+        self.strands = {name: seat.strand for name, seat in seats.items()}
+        self.writers = self.feeds = self.strands
         self._shared, self._seats, self._reaches, self._board = shared, seats, reaches, board
         self._lineups: dict[Writer, list[Seat]] = {writer: [] for writer in reaches}
         for seat in seats.values():
@@ -105,7 +105,7 @@ class Bank:
         self._take_over()
         seat = self._seats[name]
         try:
-            problem = await _await_device(seat.writer.show_guide(seat.feed, picture), seat.strip.output)
+            problem = await _await_device(seat.writer.show_guide(seat.strand, picture), seat.strip.output)
         except asyncio.CancelledError:
             seat.writer.end_guide()
             raise
@@ -120,19 +120,19 @@ class Bank:
             writer.end_guide()
 
     def faults(self, now: float) -> dict[str, str]:
-        return {name: fault for name, feed in self.feeds.items() if (fault := feed.fault(now))}
+        return {name: fault for name, strand in self.strands.items() if (fault := strand.fault(now))}
 
     def waiting(self) -> list[str]:
         """The faults of the outputs whose device comes with the next boot."""
-        return [switched_off(feed.strip.output) for feed in self.feeds.values() if feed.is_waiting]
+        return [switched_off(strand.strip.output) for strand in self.strands.values() if strand.is_waiting]
 
     def hints(self, now: float) -> list[Hint]:
         hints = []
         for name, seat in self._seats.items():
             if warning := seat.writer.warning(now):
                 hints.append(Hint(("spi-settings", name), warning))
-            feed = seat.feed
-            if self._board and (hint := wire_hint(feed.strip.output, self._board, list(feed.tally.durations))):
+            strand = seat.strand
+            if self._board and (hint := wire_hint(strand.strip.output, self._board, list(strand.tally.durations))):
                 hints.append(hint)
         return hints
 
@@ -141,8 +141,8 @@ class Bank:
 
     def wire_ratio(self, name: str) -> float | None:
         """The time that the output's frames take on the wire, as a share of the planned time."""
-        feed = self.feeds[name]
-        return wire_ratio(feed.strip.output, list(feed.tally.durations))
+        strand = self.strands[name]
+        return wire_ratio(strand.strip.output, list(strand.tally.durations))
 
     async def prepare(self, config: Config) -> "Bank":
         """The bank for a new config. It shares this one's writers where they drive the same LEDs.
@@ -214,7 +214,9 @@ class Bank:
                 writers[reach] = _writer_of(reach, self._reaches) or self._new_writer()
             writer = writers[reach]
             seat = old.get((writer, strip.output.lane))
-            seats[strip.output.name] = seat if seat and seat.strip is strip else writer.seat(strip, seat and seat.feed)
+            seats[strip.output.name] = (
+                seat if seat and seat.strip is strip else writer.seat(strip, seat and seat.strand)
+            )
         bank = Bank(self._shared, seats, {writer: reach for reach, writer in writers.items()}, board)
         bank._changed = [writer for writer, lineup in bank._lineups.items() if lineup != self._lineups.get(writer)]
         return bank

@@ -14,13 +14,13 @@ from typing import NamedTuple
 from bridge.common.errors import ExhaustedError, UserError
 from bridge.common.threads import start_thread
 from bridge.model import Output
+from bridge.outputs.driver import Driver
 from bridge.outputs.faults import explain, switched_off
-from bridge.outputs.feed import Feed
 from bridge.outputs.glide import GLIDE_FPS, Glide
 from bridge.outputs.guide import Guide, Picture, compile_guide
 from bridge.outputs.mailbox import Inbox, new_mailbox
-from bridge.outputs.outlet import Outlet
 from bridge.outputs.relay import GUARD_SECONDS, Relay
+from bridge.outputs.strand import Strand
 from bridge.outputs.strip import Shown, Strip
 from bridge.outputs.tally import LATENCY_BUCKETS
 from bridge.pixels.layout import Frame
@@ -38,7 +38,7 @@ class Seat(NamedTuple):
     """One output's place at a writer, under one config."""
 
     writer: "Writer"
-    feed: Feed
+    strand: Strand
     strip: Strip
     inbox: Inbox
 
@@ -49,8 +49,8 @@ class Writer:
     def __init__(self, glide: Glide) -> None:
         self.finished = threading.Event()
         self._mailbox = new_mailbox()
-        self._outlet = Outlet()
-        self._feeds: list[Feed] = []
+        self._driver = Driver()
+        self._strands: list[Strand] = []
         self._jobs: deque[tuple[Callable[[], None], Future[None]]] = deque()
         self._stopped: Future[None] | None = None
         self._running = True
@@ -67,17 +67,17 @@ class Writer:
     def is_stopped(self) -> bool:
         return self._stopped is not None
 
-    def seat(self, strip: Strip, feed: Feed | None = None) -> Seat:
-        """With the feed of the output that drove these LEDs so far. Nothing changes before start() or adopt()."""
+    def seat(self, strip: Strip, strand: Strand | None = None) -> Seat:
+        """With the strand of the output that drove these LEDs so far. Nothing changes before start() or adopt()."""
         inbox = self._mailbox.new_inbox(strip.renderer.layout.size)
-        return Seat(self, feed or Feed(strip, inbox), strip, inbox)
+        return Seat(self, strand or Strand(strip, inbox), strip, inbox)
 
     def start(self, seats: Sequence[Seat], *, on_trial: bool, after: "Writer | None") -> Future[None]:
         """Opens the device and writes black. If that fails, the future holds the OSError, and the writer tries on.
 
         A writer on trial sends no trim before adopt(). It takes over what the stopped writer `after` still owes.
         """
-        self._feeds, self._on_trial = [seat.feed for seat in seats], on_trial
+        self._strands, self._on_trial = [seat.strand for seat in seats], on_trial
         started = self._call(lambda: self._write_first(after))
         name = seats[0].strip.output.name
         try:
@@ -94,9 +94,9 @@ class Writer:
         """The future fails if the device would not take this output. The LEDs keep their picture."""
         return self._call(lambda: self._try_out(output))
 
-    def show_guide(self, feed: Feed, picture: Picture) -> Future[None]:
+    def show_guide(self, strand: Strand, picture: Picture) -> Future[None]:
         """The future holds a UserError if the output cannot show it."""
-        return self._call(lambda: self._show_guide(feed, picture))
+        return self._call(lambda: self._show_guide(strand, picture))
 
     def end_guide(self) -> None:
         self._call(lambda: self._set_guide(None, None))
@@ -134,7 +134,7 @@ class Writer:
                 self._step()
             except Exception as error:
                 self._fail(error)
-        while self._insists and not self._outlet.is_dark:
+        while self._insists and not self._driver.is_dark:
             self._mailbox.take(time.monotonic() + RETRY_SECONDS)
             with contextlib.suppress(Exception):
                 self._darken()
@@ -155,26 +155,26 @@ class Writer:
         elif now >= self._next_write(now) and self._running:
             self._guard(now)
             self._write()
-            for feed in self._feeds:
-                feed.refreshes += 1
+            for strand in self._strands:
+                strand.refreshes += 1
 
     def _wait(self) -> Mapping[Inbox, Frame]:
         now = time.monotonic()
         if relay := self._new_relay(now):
-            feed = self._feeds[0]
+            strand = self._strands[0]
             try:
-                with feed.relayed_by(relay):
+                with strand.relayed_by(relay):
                     self._due = relay.run()
             finally:
-                self._outlet.note([feed.shown] if feed.shown else [])
+                self._driver.note([strand.shown] if strand.shown else [])
         return self._mailbox.take(self._next_write(now))
 
     def _new_relay(self, now: float) -> Relay | None:
-        feed = self._feeds[0]
-        if not (self._settled and feed.inbox and feed.shows_its_frames) or self._is_gliding(now):
+        strand = self._strands[0]
+        if not (self._settled and strand.inbox and strand.shows_its_frames) or self._is_gliding(now):
             return None
         return Relay.if_possible(
-            feed.strip, feed.inbox, self._outlet.device, master=self._master, due=self._due, guard_at=self._guard_at
+            strand.strip, strand.inbox, self._driver.device, master=self._master, due=self._due, guard_at=self._guard_at
         )
 
     def _is_gliding(self, now: float) -> bool:
@@ -185,54 +185,54 @@ class Writer:
         """When the LEDs are written, if no frame comes first."""
         if now < self._quiet_until:
             return self._quiet_until
-        if self._outlet.device and self._is_gliding(now):
+        if self._driver.device and self._is_gliding(now):
             return min(self._due, self._written_at + 1 / GLIDE_FPS)
         return self._due
 
-    def _deliver(self, mail: Mapping[Inbox, Frame]) -> list[Feed]:
-        """Returns the feeds that have a new frame to show. A frame for a strip that has left is dropped."""
+    def _deliver(self, mail: Mapping[Inbox, Frame]) -> list[Strand]:
+        """Returns the strands that have a new frame to show. A frame for a strip that has left is dropped."""
         fresh = []
-        for feed in self._feeds:
-            if feed.inbox and feed.inbox in mail:
-                feed.frame = mail[feed.inbox]
-                if not feed.guide:
-                    fresh.append(feed)
+        for strand in self._strands:
+            if strand.inbox and strand.inbox in mail:
+                strand.frame = mail[strand.inbox]
+                if not strand.guide:
+                    fresh.append(strand)
         return fresh
 
-    def _write(self, fresh: Collection[Feed] = ()) -> None:
+    def _write(self, fresh: Collection[Strand] = ()) -> None:
         now = self._written_at = time.monotonic()
         master = self._master = self._glide.level(now)
-        wires = {feed: wire for feed in self._feeds if (wire := feed.wire(master, now))}
+        wires = {strand: wire for strand in self._strands if (wire := strand.wire(master, now))}
         if not self._settled:
-            self._outlet.blank_beyond([feed.driven for feed in self._feeds])
+            self._driver.blank_beyond([strand.driven for strand in self._strands])
             if wires and not self._on_trial:
-                self._outlet.set_parameters(self._feeds[0].strip)
+                self._driver.set_parameters(self._strands[0].strip)
         if wires:
-            sent = self._outlet.write(list(wires.values()))
-            for feed, wire in wires.items():
-                feed.count(wire.shown, sent, feed in fresh)
+            sent = self._driver.write(list(wires.values()))
+            for strand, wire in wires.items():
+                strand.count(wire.shown, sent, strand in fresh)
             now = sent.began
             if not self._settled:
                 self._report()
                 self._settled = True
-        self._due = now + min([feed.rest_seconds for feed in self._feeds])
+        self._due = now + min([strand.rest_seconds for strand in self._strands])
 
     def _report(self) -> None:
-        """Tells the feeds that the device works."""
-        if device := self._outlet.device:
-            for feed in self._feeds:
-                feed.device = device
-                feed.error = None if device.connects(feed.strip.output) else switched_off(feed.strip.output)
+        """Tells the strands that the device works."""
+        if device := self._driver.device:
+            for strand in self._strands:
+                strand.device = device
+                strand.error = None if device.connects(strand.strip.output) else switched_off(strand.strip.output)
 
     def _guard(self, now: float) -> bool:
         """Takes the device's settings back from another program, and says whether it had to."""
         if now < self._guard_at:
             return False
         self._guard_at = now + GUARD_SECONDS
-        changes = self._outlet.device and self._outlet.device.restore_settings()
+        changes = self._driver.device and self._driver.device.restore_settings()
         if not changes:
             return False
-        output = self._feeds[0].strip.output
+        output = self._strands[0].strip.output
         text = (
             f'output "{output.name}": another program set {output.device} to {changes}, which garbles the LEDs. The '
             f"settings are restored; `sudo fuser -v {output.device}` names the program while it runs"
@@ -240,26 +240,26 @@ class Writer:
         if not self.warning(now):
             log.warning("%s", text)
         self._warning = text, now
-        self._feeds[0].errors += 1
+        self._strands[0].errors += 1
         return True
 
     def _fail(self, error: Exception) -> None:
         error = _as_device_fault(error)
-        if not isinstance(error, OSError) and not any(feed.error for feed in self._feeds):
+        if not isinstance(error, OSError) and not any(strand.error for strand in self._strands):
             log.error("a bug in the writer; please report it", exc_info=error)
-        for feed in self._feeds:
-            output = feed.driven.output
+        for strand in self._strands:
+            output = strand.driven.output
             if isinstance(error, OSError):
-                feed.error = explain(error, output, has_worked=self._outlet.has_worked(output))
+                strand.error = explain(error, output, has_worked=self._driver.has_worked(output))
             else:
-                feed.error = f'output "{output.name}": internal error {error!r}'
-            feed.errors += 1
+                strand.error = f'output "{output.name}": internal error {error!r}'
+            strand.errors += 1
         self._settled, self._due = False, time.monotonic() + RETRY_SECONDS
-        self._outlet.close()
+        self._driver.close()
 
     def _set_busy(self, since: float) -> None:
-        for feed in self._feeds:
-            feed.busy_since = since
+        for strand in self._strands:
+            strand.busy_since = since
 
     def _do_job(self, job: Callable[[], None], future: Future[None]) -> None:
         try:
@@ -273,9 +273,9 @@ class Writer:
         if predecessor:
             predecessor.give_up()
             predecessor.finished.wait()
-            self._outlet = predecessor._outlet
+            self._driver = predecessor._driver
         try:
-            self._write(self._feeds)
+            self._write(self._strands)
         except Exception as error:
             self._fail(error)
             raise
@@ -285,54 +285,54 @@ class Writer:
         self._quiet_until = -inf
         try:
             for seat in seats:
-                seat.feed.switch(seat.strip, seat.inbox)
-            self._feeds = [seat.feed for seat in seats]
-            if any(feed.guide for feed in self._feeds):  # no frame will bring it up to date
+                seat.strand.switch(seat.strip, seat.inbox)
+            self._strands = [seat.strand for seat in seats]
+            if any(strand.guide for strand in self._strands):  # no frame will bring it up to date
                 self._due = 0.0
-            self._outlet.blank_beyond([feed.driven for feed in self._feeds])
-            self._outlet.open(self._feeds[0].driven.output)
+            self._driver.blank_beyond([strand.driven for strand in self._strands])
+            self._driver.open(self._strands[0].driven.output)
             self._report()
         except Exception as error:
             self._fail(error)
 
     def _try_out(self, output: Output) -> None:
-        device = self._outlet.device
+        device = self._driver.device
         try:
-            self._outlet.try_out(output)
+            self._driver.try_out(output)
         finally:
-            if self._outlet.device is not device:
+            if self._driver.device is not device:
                 self._settled, self._due = False, time.monotonic() + RETRY_SECONDS
-        if self._outlet.device is not device:
+        if self._driver.device is not device:
             self._quiet_until = time.monotonic() + _ADOPTION_SECONDS
 
-    def _show_guide(self, feed: Feed, picture: Picture) -> None:
-        guide = compile_guide(feed.strip.output, picture)
+    def _show_guide(self, strand: Strand, picture: Picture) -> None:
+        guide = compile_guide(strand.strip.output, picture)
         try:
-            self._outlet.try_out(guide.strip.output)
+            self._driver.try_out(guide.strip.output)
         except OSError as error:
             raise UserError(explain(error, guide.strip.output)) from None
-        self._set_guide(feed, guide)
+        self._set_guide(strand, guide)
 
-    def _set_guide(self, chosen: Feed | None, guide: Guide | None) -> None:
-        for feed in self._feeds:
-            if feed is chosen or feed.guide:
-                feed.guide = guide if feed is chosen else None
+    def _set_guide(self, chosen: Strand | None, guide: Guide | None) -> None:
+        for strand in self._strands:
+            if strand is chosen or strand.guide:
+                strand.guide = guide if strand is chosen else None
                 self._settled, self._due = False, 0.0
 
     def _leave(self) -> None:
-        self._running, self._feeds = False, []
+        self._running, self._strands = False, []
         self._darken()
 
     def _darken(self) -> None:
-        outlet = self._outlet
+        driver = self._driver
         try:
-            if outlet.device:
+            if driver.device:
                 with contextlib.suppress(OSError):
-                    outlet.device.restore_settings()
-            outlet.blank_beyond([])
-            outlet.set_parameters(None)
+                    driver.device.restore_settings()
+            driver.blank_beyond([])
+            driver.set_parameters(None)
         finally:
-            outlet.close()
+            driver.close()
 
 
 def _as_device_fault(error: Exception) -> Exception:

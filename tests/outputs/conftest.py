@@ -109,8 +109,8 @@ class Board:
         return self["spidev0.0"]
 
     @property
-    def feed(self):
-        return self.bank.feeds["strip"]
+    def strand(self):
+        return self.bank.strands["strip"]
 
     def open_card(self, mode, connector):
         assert all(card.closed for card in self.cards)
@@ -127,7 +127,7 @@ class Board:
 
     def load(self, *tables, **top):
         old, self.bank = self.bank, self.prepare(*tables, **top)
-        if old.feeds:
+        if old.strands:
             self.bank.show({name: self.frame(self._channels[name], name) for name in self.bank.strips})
         asyncio.run(old.stop(keep=self.bank))
 
@@ -142,7 +142,7 @@ class Board:
         asyncio.run(self.bank.show_guide(name, np.array(picture, float)))
 
     def wait_until_busy(self, name="strip"):
-        wait_for(lambda: self.bank.feeds[name].is_stuck(time.monotonic() + 100))
+        wait_for(lambda: self.bank.strands[name].is_stuck(time.monotonic() + 100))
 
     def stop(self):
         bank, self.bank = self.bank, Bank.empty()

@@ -66,7 +66,7 @@ def test_one_that_cannot_be_shown_is_refused_and_the_show_goes_on(board, keys, p
         board.guide(picture)
     board.show([1, 2, 3])
     board.spi.wait_for([1, 2, 3])
-    assert board.feed.errors == 0
+    assert board.strand.errors == 0
 
 
 def test_it_moves_no_trim_and_counts_each_where_it_is(board):
@@ -79,4 +79,4 @@ def test_it_moves_no_trim_and_counts_each_where_it_is(board):
     board.bank.end_guide()
     wait_for(lambda: len(board.spi.frames) == 4)
     _command, black, guide, after = board.spi.frames
-    assert on_the_chips(board.feed.strip.output, guide).codes.tolist() == [[127, 0, 0]] * 2 and after == black
+    assert on_the_chips(board.strand.strip.output, guide).codes.tolist() == [[127, 0, 0]] * 2 and after == black

@@ -30,10 +30,10 @@ def read(picture, output, leds=None):
 
 def show(board, **channels):
     """Returns the first picture that has them."""
-    feed = board.bank.feeds[next(iter(channels))]
+    strand = board.bank.strands[next(iter(channels))]
     frames = {name: board.frame(each, name) for name, each in channels.items()}
     board.bank.show(frames)
-    wait_for(lambda: feed.shown and feed.shown.frame == frames[next(iter(channels))])
+    wait_for(lambda: strand.shown and strand.shown.frame == frames[next(iter(channels))])
     return board.cards[-1].pictures[-1]
 
 
@@ -58,12 +58,12 @@ def test_each_lane_has_its_own_mapping_budget_and_counters_under_one_master(boar
     board.bank.set_master(0.5, 0)
     picture = show(board, L4=[2, 4, 6, 8, 10, 12, 102, 0, 0], L5=[255] * 3)
     assert read(picture, outputs[4]) == [4, 5, 6, 1, 2, 3, 0, 0, 20] and read(picture, outputs[6]) == [0] * 4
-    limited = board.bank.feeds["L5"].shown
+    limited = board.bank.strands["L5"].shown
     assert read(picture, outputs[5]) == limited.rendered.codes.ravel().tolist()
     assert 4.7 < limited.strip.renderer.current_ma(limited.rendered) <= 5
     assert read(show(board, L6=[2, 4, 6, 8]), outputs[4]) == read(picture, outputs[4])
     show(board, L6=[2, 4, 6, 10])
-    wait_for(lambda: [feed.frames for feed in board.bank.feeds.values()] == [2, 2, 3])
+    wait_for(lambda: [strand.frames for strand in board.bank.strands.values()] == [2, 2, 3])
 
 
 def test_one_lane_dithers_and_another_is_smoothed_while_a_third_stands_still(board):

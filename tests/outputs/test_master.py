@@ -35,9 +35,9 @@ def test_it_uses_a_16_bit_chips_whole_depth(board):
     board.load({"chip": "sk9818", "order": "RGB"})
     board.bank.set_master(0.01, 0)
     board.show([255, 1, 2])
-    wait_for(lambda: board.feed.frames == 2 and any(board.feed.shown.frame.channels))
-    assert board.feed.shown.rendered.codes.tolist() == [[655, 3, 5]]
-    wait_for(lambda: on_the_chips(board.feed.strip.output, board.spi.frames[-1]).codes.tolist() == [[655, 3, 5]])
+    wait_for(lambda: board.strand.frames == 2 and any(board.strand.shown.frame.channels))
+    assert board.strand.shown.rendered.codes.tolist() == [[655, 3, 5]]
+    wait_for(lambda: on_the_chips(board.strand.strip.output, board.spi.frames[-1]).codes.tolist() == [[655, 3, 5]])
 
 
 @pytest.mark.parametrize("keys", [{}, {"smooth_ms": 20}], ids=str)

@@ -36,11 +36,11 @@ def lit_leds(output, data):
 )
 def test_leds_beyond_the_new_strips_reach_are_blanked_in_the_old_chips_format(board, before, after, kept):
     board.load({"chip": before[0], "pixels": before[1]})
-    old = board.feed.strip.output
+    old = board.strand.strip.output
     board.show(WHITE)
     wait_for(lambda: len(board.spi.frames) == 2)
     board.load({"chip": after[0], "pixels": after[1]})
-    wait_for(lambda: board.feed.frames == 3)
+    wait_for(lambda: board.strand.frames == 3)
     new = board.bank.strips["strip"].output
     board.stop()
     *_, last_of_old, first_of_new, _ = board.spi.frames
@@ -141,13 +141,13 @@ def sk6112_story(board):
 
 def light(board):
     board.show(WHITE)
-    wait_for(lambda: board.feed.shown.frame.channels[0] and board.spi.frames and sk6112_story(board)[-1][0] == "lit")
+    wait_for(lambda: board.strand.shown.frame.channels[0] and board.spi.frames and sk6112_story(board)[-1][0] == "lit")
 
 
 def fail(board):
     board.spi.unplug()
     board.show(WHITE)
-    wait_for(lambda: board.feed.error)
+    wait_for(lambda: board.strand.error)
 
 
 def test_a_stop_blanks_first_and_then_takes_the_trim_back(board):
@@ -266,7 +266,7 @@ def test_reloads_guides_faults_and_the_master_in_any_order_keep_the_budget_and_e
     board.bank.end_guide()
     board.bank.set_master(1, 0)
     board.show([1] * 24)
-    wait_for(lambda: set(board.spi.frames[-1]) == {1} and not board.feed.error)
+    wait_for(lambda: set(board.spi.frames[-1]) == {1} and not board.strand.error)
     board.stop()
     for data in board.spi.frames:
         leds[: len(data)] = data

@@ -12,7 +12,7 @@ from tests.support.rig import make_config, output
 def hint_at(ratio, board="pi4", chip="ws2812b", pixels=300, device="/dev/spidev0.0", top=None, **keys):
     config = make_config(output(chip=chip, pixels=pixels, device=device, ddp={}, **keys), board=board, **top or {})
     (plan,) = config.outputs
-    hint = wire_hint(plan, config.board, [ratio * 8 * plan.frame_bytes / plan.timing.actual_hz[0]] * 5)
+    hint = wire_hint(plan, config.board, [ratio * plan.timing.seconds(plan.frame_bytes)] * 5)
     return hint and hint.text
 
 
@@ -63,7 +63,7 @@ def test_a_new_strip_is_measured_anew(board):
     board.load({"pixels": 1000})
     for count in range(2, 7):
         board.show([count])
-        wait_for(lambda count=count: board.feed.frames == count)
+        wait_for(lambda count=count: board.strand.frames == count)
     assert board.bank.wire_ratio("strip") < 0.5 and not board.bank.hints(time.monotonic())
     board.load({"pixels": 2000})
     assert board.bank.wire_ratio("strip") is None

@@ -30,10 +30,10 @@ def test_black_comes_first_and_last_and_each_frame_is_counted(board):
     for channels in (b"abcdef", b"ghijkl"):
         board.show(channels)
         board.spi.wait_for(channels[3:] + channels[:3])
-    feed = board.feed
-    wait_for(lambda: feed.frames == 3)
-    assert feed.shown.frame.channels == b"ghijkl\0" and feed.shown.rendered.codes.tobytes() == b"jklghi"
-    assert (feed.skipped, feed.refreshes, sum(feed.latency_counts)) == (0, 0, 2) and feed.latency_sum > 0
+    strand = board.strand
+    wait_for(lambda: strand.frames == 3)
+    assert strand.shown.frame.channels == b"ghijkl\0" and strand.shown.rendered.codes.tobytes() == b"jklghi"
+    assert (strand.skipped, strand.refreshes, sum(strand.latency_counts)) == (0, 0, 2) and strand.latency_sum > 0
     board.stop()
     assert board.spi.frames == [bytes(6), b"defabc", b"jklghi", bytes(6)]
 
@@ -52,7 +52,7 @@ def test_the_native_path_needs_no_python_for_a_frame(board, monkeypatch, level, 
     board.bank.set_master(master, 0)
     board.load({"gamma": 2, "max_current_ma": budget})
     board.show(bytes(3))  # a config's first frame settles the writer
-    wait_for(lambda: board.feed.frames == 2)
+    wait_for(lambda: board.strand.frames == 2)
     written, write = [], SpiDevice.write
     monkeypatch.setattr(SpiDevice, "write", lambda self, wires: written.append(wires) or write(self, wires))
     board.show([255, 51, 0], level=level)
@@ -73,7 +73,7 @@ def test_fading_dimmed_and_ordinary_frames_follow_each_other(board):
     for channels, level, expected in steps:
         board.show(channels, level=level)
         board.spi.wait_for(expected)
-        wait_for(lambda expected=expected: board.feed.shown.rendered.codes.ravel().tolist() == expected)
+        wait_for(lambda expected=expected: board.strand.shown.rendered.codes.ravel().tolist() == expected)
     assert len(board.spi.frames) == 1 + len(steps)
 
 
@@ -88,9 +88,9 @@ def test_a_slow_strip_skips_to_the_newest_frame_and_delays_no_other(board, level
             board.show([n] * 3, "well")
             board["spidev1.0"].wait_for([n] * 3)
         later = time.monotonic() + 2
-        assert list(board.bank.faults(later)) == ["strip"] and "hangs in a transfer" in board.feed.fault(later)
+        assert list(board.bank.faults(later)) == ["strip"] and "hangs in a transfer" in board.strand.fault(later)
     board.spi.wait_for(last := bytes([int(60 * levels[1])] * 3))
-    assert board.spi.frames == [bytes(3), b"abc", last] and (board.feed.skipped, board.feed.stalls) == (5, 1)
+    assert board.spi.frames == [bytes(3), b"abc", last] and (board.strand.skipped, board.strand.stalls) == (5, 1)
     wait_for(lambda: not board.bank.faults(time.monotonic() + 100))
 
 
@@ -99,15 +99,15 @@ def test_a_held_picture_is_written_again_every_second(board, monkeypatch):
     board.load({})
     before = time.monotonic()
     board.show(b"abc")
-    wait_for(lambda: board.spi.frames[-2:] == [b"abc", b"abc"] and board.feed.refreshes)
-    assert time.monotonic() - before >= HOLD_SECONDS == 1 and board.feed.frames == 2
+    wait_for(lambda: board.spi.frames[-2:] == [b"abc", b"abc"] and board.strand.refreshes)
+    assert time.monotonic() - before >= HOLD_SECONDS == 1 and board.strand.frames == 2
 
 
 def test_a_chip_that_needs_it_is_kept_alive_sooner(board):
     board.load({"chip": "tm1814"})
     board.show(b"abcd")
-    wait_for(lambda: board.feed.refreshes and len(board.spi.frames) > 2)
-    assert latched(board.feed.strip.output, board.spi.frames[-1]) == list(b"dabc")
+    wait_for(lambda: board.strand.refreshes and len(board.spi.frames) > 2)
+    assert latched(board.strand.strip.output, board.spi.frames[-1]) == list(b"dabc")
 
 
 def test_a_chip_that_latches_on_a_pause_gets_one_between_frames(board, tmp_path):
@@ -126,7 +126,7 @@ def test_a_chip_that_latches_on_a_pause_gets_one_between_frames(board, tmp_path)
 def test_a_clocked_strip_goes_in_pieces_that_spidev_takes(board):
     board.spi.bufsiz = 5000
     board.load({"chip": "apa102", "pixels": 2000, "order": "RGB"})
-    size = board.feed.strip.output.frame_bytes
+    size = board.strand.strip.output.frame_bytes
     board.show(b"abc" * 2000)
     wait_for(lambda: len(b"".join(board.spi.frames)) == 2 * size)
     assert b"".join(board.spi.frames)[size:].strip(b"\0") == b"\xffabc" * 2000 and len(board.spi.frames) == 4
@@ -136,11 +136,11 @@ def test_a_device_that_vanishes_is_named_so_and_gets_its_picture_back(board):
     board.load({})
     board.spi.unplug()
     board.show(b"abc")
-    wait_for(lambda: "was working and has vanished" in (board.feed.error or ""))
-    assert "enable SPI" not in board.feed.error and board.feed.errors >= 1
+    wait_for(lambda: "was working and has vanished" in (board.strand.error or ""))
+    assert "enable SPI" not in board.strand.error and board.strand.errors >= 1
     board.spi.refusal = None
     board.spi.wait_for(b"abc")
-    wait_for(lambda: not board.feed.error)
+    wait_for(lambda: not board.strand.error)
     board.show(b"def")
     board.spi.wait_for(b"def")
 
@@ -173,7 +173,7 @@ def test_a_lack_of_memory_or_threads_is_a_message(board, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(strip_module.Strip, "wire", mock.Mock(side_effect=MemoryError))
         board.show(b"bdf", level=0.5)
-        wait_for(lambda: "out of memory" in (board.feed.error or ""))
+        wait_for(lambda: "out of memory" in (board.strand.error or ""))
     board.spi.wait_for(b"123")
 
 
@@ -186,7 +186,7 @@ def test_dither_keeps_writing_until_the_codes_are_whole(board):
 
 def test_smoothing_climbs_to_the_exact_value_and_a_stop_does_not_wait_for_it(board):
     board.load({"chip": "sk9818", "order": "RGB", "smooth_ms": 150})
-    output = board.feed.strip.output
+    output = board.strand.strip.output
     board.show([1, 0, 255])
     wait_for(lambda: [latched(output, frame) for frame in board.spi.frames[-1:]] == [[257, 0, 65535]])
     board.stop()
@@ -222,7 +222,7 @@ def test_strips_on_a_shared_bus_wait_their_turn_and_the_stall_limit_counts_both(
         board.show(b"def")
         board.wait_until_busy()
         now = time.monotonic()
-        assert not board.feed.fault(now + 4.8) and "shared bus" in board.feed.fault(now + 7)
+        assert not board.strand.fault(now + 4.8) and "shared bus" in board.strand.fault(now + 7)
         assert board.spi.frames == [bytes(3)]
     board.spi.wait_for(b"def")
 
@@ -231,5 +231,5 @@ def test_strips_on_a_shared_bus_wait_their_turn_and_the_stall_limit_counts_both(
 def test_a_virtual_strip_latches_its_frames(board, pixels):
     board.load({"device": "virtual", "chip": "ws2812b", "pixels": pixels})
     board.show(b"abc")
-    wait_for(lambda: board.feed.frames == 2)
-    assert board.feed.device.latched.codes[0].tolist() == list(b"bac")
+    wait_for(lambda: board.strand.frames == 2)
+    assert board.strand.device.latched.codes[0].tolist() == list(b"bac")

@@ -1,6 +1,6 @@
 """One device, and what its LEDs have been left with.
 
-LEDs keep their colours and their trims until they are told otherwise. So the outlet remembers both, through reloads
+LEDs keep their colours and their trims until they are told otherwise. So the driver remembers both, through reloads
 and faults, and takes back whatever the strips of the moment no longer reach.
 """
 
@@ -24,7 +24,7 @@ class _Lit(NamedTuple):
     leds: int | None = None  # if only so many of its strip are still lit
 
 
-class Outlet:
+class Driver:
     """Opens the device with the settings that each write needs. Every method may block, and fail with an OSError."""
 
     def __init__(self) -> None:
