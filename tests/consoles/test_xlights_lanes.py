@@ -22,7 +22,7 @@ def devices(config):
 
 def test_dark_pixels_are_counted_apart_and_lanes_are_offered(imported):
     said = imported(strings(range(1, 17)), "--board", "pi5").messages
-    assert "250 of 800 pixels imported; 550 more have no bus or lane" in said and "--dpi" in said
+    assert "250 of 800 pixels imported to a bus or lane; 550 went to virtual outputs" in said and "--dpi" in said
     assert "--dpi" not in imported(strings(range(1, 17)), "--board", "rockchip").messages
 
 
@@ -126,4 +126,6 @@ def test_the_page_is_told_of_its_controls_and_of_no_flag(tmp_path):
 def test_pixels_on_an_output_that_stays_virtual_are_dark_too(tmp_path, imported):
     path = tmp_path / "bridge.toml"
     path.write_text('[[output]]\nname = "demo"\ndevice = "virtual"\nchip = "ws2811"\npixels = 3\nddp = {}\n')
-    assert "50 of 100 pixels imported; 50 more" in imported(strings([1, 2]), "--update", str(path)).messages
+    said = imported(strings([1, 2]), "--update", str(path)).messages
+    assert "50 of 100 pixels imported to a bus or lane; 50 went" in said
+    assert "wire demo to pin 12" in imported(strings([1]), "--update", str(path), "--dpi", "--board", "pi4").messages

@@ -94,7 +94,7 @@ def test_a_boards_buses_are_given_out_best_first(imported):
     # A Pi 3's header has bus 0 with DMA, and bus 1 without.
     assert devices(result) == ["/dev/spidev0.0", "/dev/spidev1.0"] + ["virtual"] * 14
     assert result.config.board.name == "pi3" and "pin 19" in result.messages and "port-2 has no DMA" in result.messages
-    (line,) = [line for line in result.messages.splitlines() if "virtual" in line]
+    (line,) = [line for line in result.messages.splitlines() if "device virtual" in line]
     assert all(words in line for words in ("14 of the outputs", "--dpi", "--chain", "--ports", "shared_bus"))
 
 

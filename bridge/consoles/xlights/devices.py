@@ -1,7 +1,7 @@
 """Which SPI bus or lane each imported output gets, and how fast it then is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from bridge.boards import Board, Bus, lane_device, spi_bus, spi_select
@@ -24,7 +24,9 @@ _SHOW_FPS = 40  # the faster of xLights' two usual rates
 class Devices:
     """Hands out what the board has free, by setting `device` in each output's table."""
 
-    def __init__(self, board: Board, folder: Path, report: Report, words: Wording) -> None:
+    def __init__(self, board: Board, folder: Path, names: Mapping[str, str], report: Report, words: Wording) -> None:
+        """`names` holds what each imported output is called in the config, where it may have an older name."""
+        self._names = names
         self._board, self._folder, self._report, self._words = board, folder, report, words
 
     def assign_buses(self, outputs: list[Table], in_use: list[str]) -> None:
@@ -40,7 +42,7 @@ class Devices:
         """`hat` holds the GPIO of each output that the HAT has a port for. What cannot be a lane gets a bus."""
         refusals = self.lane_refusals(outputs)
         for reason in dict.fromkeys(refusals.values()):
-            refused = some_of(name for name, each in refusals.items() if each == reason)
+            refused = self._listed(name for name, each in refusals.items() if each == reason)
             self._report.warn(f"{refused} cannot be on a lane, because {reason}")
         names = [output["name"] for output in outputs if output["name"] not in refusals]
         reserved = [lane_device(hat[name]) for name in names if name in hat] if hat else []
@@ -55,7 +57,7 @@ class Devices:
             if output["name"] in names:
                 output["device"] = lane_device(lanes[output["name"]]) if output["name"] in lanes else VIRTUAL
         if lanes:
-            places = "; ".join(f"{name} to {self._board.lanes[gpio]}" for name, gpio in lanes.items())
+            places = "; ".join(f"{self._names[name]} to {self._board.lanes[gpio]}" for name, gpio in lanes.items())
             self._report.warn(f"on the {self._board.title}, wire {places}")
             self._report.warn(
                 "lanes are experimental; check one with a logic analyser before you connect LEDs. "
@@ -71,9 +73,9 @@ class Devices:
     def lane_refusals(self, outputs: list[Table]) -> dict[str, str]:
         return lane_refusals({each["name"]: load_profile(each["chip"], self._folder) for each in outputs}, self._board)
 
-    def state_rates(self, config: Config, imported: set[str], chained: set[str]) -> None:
+    def state_rates(self, config: Config, chained: set[str]) -> None:
         """Of the outputs that are slower than a show, and of those whose length was chosen here."""
-        words, outputs = self._words, [each for each in config.outputs if each.name in imported]
+        words, outputs = self._words, [each for each in config.outputs if each.name in self._names.values()]
         slow = sorted((each for each in outputs if each.on_spi and each.max_fps < _SHOW_FPS), key=lambda o: o.max_fps)
         skips = f"so a sequence of {_SHOW_FPS} frames/s skips frames"
         if slow:
@@ -105,14 +107,14 @@ class Devices:
                 free.remove(bus)
             elif free:
                 cause = f"no free bus can drive it: {self._refusal(output, free[0])}"
-                self._report.warn(f"output {show(output['name'])} is {VIRTUAL}, because {cause}")
+                self._report.warn(f"output {show(self._names[output['name']])} is {VIRTUAL}, because {cause}")
             else:
                 left_over.append(output["name"])
             output["device"] = buses[output["name"]].device if output["name"] in buses else VIRTUAL
         if buses:
             self._report.warn(self._wiring(buses))
         if shaky := [name for name, bus in buses.items() if name in single_wire and not bus.dma]:
-            self._report.warn(f"the bus of {some_of(shaky)} has no DMA, so single-wire LEDs may glitch")
+            self._report.warn(f"the bus of {self._listed(shaky)} has no DMA, so single-wire LEDs may glitch")
         return left_over
 
     def _refusal(self, output: Table, bus: Bus) -> str | None:
@@ -133,9 +135,15 @@ class Devices:
                 f"board's buses are not known; name the board with {self._words.board}, or check them against "
                 "`ls /dev/spidev*`"
             )
-        places = [f"{name} to {bus.device}" + (f", {bus.data}" if bus.data else "") for name, bus in buses.items()]
+        places = [
+            f"{self._names[name]} to {bus.device}" + (f", {bus.data}" if bus.data else "")
+            for name, bus in buses.items()
+        ]
         switch = "`pixelbridge doctor` tells how to switch the buses on"
         return f"on the {self._board.title}, wire {'; '.join(places)}. {switch}"
+
+    def _listed(self, outputs: Iterable[str]) -> str:
+        return some_of(self._names[output] for output in outputs)
 
     def _or_lanes(self, remedy: str) -> str:
         if _is_known(self._board) and not self._board.lanes:
@@ -144,8 +152,8 @@ class Devices:
 
     def _warn_of_dark(self, limit: str, names: list[str], remedy: str) -> None:
         self._report.warn(
-            f"{limit}, so {len(names)} of the outputs ({some_of(names)}) got the device {VIRTUAL} and light nothing; "
-            f"{remedy}, or share them among several boards with {self._words.ports}"
+            f"{limit}, so {len(names)} of the outputs ({self._listed(names)}) got the device {VIRTUAL} and light "
+            f"nothing; {remedy}, or share them among several boards with {self._words.ports}"
         )
 
 

@@ -71,8 +71,10 @@ class Imported(NamedTuple):
 
     @property
     def summary(self) -> str:
-        dark = f"; {self.pixels_dark:,} more have no bus or lane, and stay dark" if self.pixels_dark else ""
-        return f"{self.pixels:,} of {counted(self.pixels_meant, 'pixel')} imported{dark}"
+        text = f"{self.pixels:,} of {counted(self.pixels_meant, 'pixel')} imported"
+        if not self.pixels_dark:
+            return text
+        return f"{text} to a bus or lane; {self.pixels_dark:,} went to virtual outputs, dark until they get a device"
 
 
 class Offer(NamedTuple):
@@ -129,7 +131,8 @@ def import_show(
     controller_notes(chosen, files.networks, report)
     port_notes(strips, report)
 
-    devices = Devices(board, path.parent, report, options.words)
+    names = {name: _loaded_name(kept.get(name, output)) for name, output in outputs.items()}
+    devices = Devices(board, path.parent, names, report, options.words)
     present = {name: kept[name]["device"] for name in outputs if existing.has_device(kept.get(name))}
     in_use = existing.devices_in_use(kept, outputs, choices)
     hat = _hat_lanes([strip for strip in strips if strip.name in outputs], choices, board, options)
@@ -139,11 +142,10 @@ def import_show(
     body = (
         existing.updated(top, outputs, kept, choices, report) if existing.table else config_text(top, outputs.values())
     )
-    names = {name: _loaded_name(kept.get(name, output)) for name, output in outputs.items()}
     chained = {names[strip.name] for strip in strips if len(strip.ports) > 1 and strip.name in outputs}
     _check_size(body)
     config = read_config(parse_toml(body, _RESULT), path, board, Report(_RESULT))
-    devices.state_rates(config, set(names.values()), chained)
+    devices.state_rates(config, chained)
     notes = report.warnings + model_notes(own, options.every_note)
     choices = choices._replace(outputs=names_to_remember(outputs, kept))
     text = existing.under_heading(heading(str(chosen), notes, choices), body)
