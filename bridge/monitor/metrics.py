@@ -18,7 +18,7 @@ from bridge.engine.show.arbiter import Arbiter
 from bridge.master.master import Master
 from bridge.master.settings import KEYS, Setter
 from bridge.monitor.snapshot import Snapshot
-from bridge.outputs.feed import Feed
+from bridge.outputs.strand import Strand
 from bridge.outputs.tally import LATENCY_BUCKETS
 from bridge.protocols import PROTOCOLS
 
@@ -145,46 +145,46 @@ def _playback(state: Snapshot, now: float) -> Iterator[Metric]:
 
 
 def _outputs(state: Snapshot, arbiters: Mapping[str, Arbiter], now: float) -> Iterator[Metric]:
-    feeds = state.bank.feeds
+    strands = state.bank.strands
 
     def each(name: str, documentation: str, value: Callable[[str], float]) -> Metric:
-        return _family(name, documentation, ["output"], (([output], value(output)) for output in feeds))
+        return _family(name, documentation, ["output"], (([output], value(output)) for output in strands))
 
     def in_conflict(name: str) -> bool:
         conflict = arbiters[name].ownership.conflict
         return conflict is not None and now - conflict.at < RECENT_SECONDS
 
-    yield each("output_up", "1 while the device works.", lambda o: not feeds[o].fault(now))
-    yield each("frames_total", "Frames written.", lambda o: feeds[o].frames)
-    yield each("frames_skipped_total", "Frames replaced by a newer one.", lambda o: feeds[o].skipped)
-    yield each("frames_repeated_total", "Repeats: dither, keep-alive, retry.", lambda o: feeds[o].refreshes)
-    yield each("spi_errors_total", "Transfers that failed or hung.", lambda o: feeds[o].errors + feeds[o].stalls)
+    yield each("output_up", "1 while the device works.", lambda o: not strands[o].fault(now))
+    yield each("frames_total", "Frames written.", lambda o: strands[o].frames)
+    yield each("frames_skipped_total", "Frames replaced by a newer one.", lambda o: strands[o].skipped)
+    yield each("frames_repeated_total", "Repeats: dither, keep-alive, retry.", lambda o: strands[o].refreshes)
+    yield each("spi_errors_total", "Transfers that failed or hung.", lambda o: strands[o].errors + strands[o].stalls)
     yield each("output_signal", "1 while data arrives.", lambda o: arbiters[o].state == "live")
     yield each("output_signal_lost", "1 if data arrived and then stopped.", lambda o: arbiters[o].state == "lost")
     yield each("output_conflict", "1 while two protocols compete.", in_conflict)
     yield each("output_max_frames_per_second", "What the wire allows.", lambda o: arbiters[o].output.max_fps)
-    yield each("output_current_amperes", "Estimated draw.", lambda o: current_ma(feeds[o]) / 1000)
-    yield each("output_limiter_ratio", "Below 1 while the current limit dims.", lambda o: limiter(feeds[o]))
+    yield each("output_current_amperes", "Estimated draw.", lambda o: current_ma(strands[o]) / 1000)
+    yield each("output_limiter_ratio", "Below 1 while the current limit dims.", lambda o: limiter(strands[o]))
     lanes = (([name], each.output.lane) for name, each in arbiters.items() if each.output.lane is not None)
     yield _family("output_lane", "The GPIO of an output that is a lane.", ["output"], lanes)
     yield each("output_wire_ratio", "Measured over planned time, or NaN.", lambda o: state.bank.wire_ratio(o) or nan)
-    for name, feed in feeds.items():
+    for name, strand in strands.items():
         latency = HistogramMetricFamily(
             "pixelbridge_frame_latency_seconds", "From a frame's last packet to its SPI call.", labels=["output"]
         )
         bounds = [*map(str, LATENCY_BUCKETS), "+Inf"]
-        buckets = list(zip(bounds, itertools.accumulate(feed.latency_counts), strict=True))
-        latency.add_metric([name], buckets, feed.latency_sum)
+        buckets = list(zip(bounds, itertools.accumulate(strand.latency_counts), strict=True))
+        latency.add_metric([name], buckets, strand.latency_sum)
         yield latency
 
 
-def current_ma(feed: Feed) -> float:
-    shown = feed.shown
+def current_ma(strand: Strand) -> float:
+    shown = strand.shown
     return shown.strip.renderer.current_ma(shown.rendered) if shown else 0
 
 
-def limiter(feed: Feed) -> float:
-    return feed.shown.rendered.limiter if feed.shown else 1
+def limiter(strand: Strand) -> float:
+    return strand.shown.rendered.limiter if strand.shown else 1
 
 
 def _universes(state: Snapshot, now: float) -> Iterator[Metric]:

@@ -19,7 +19,7 @@ from bridge.monitor.metrics import current_ma, limiter
 from bridge.monitor.segments import describe_segments
 from bridge.monitor.showing import layers, takeover, why
 from bridge.monitor.snapshot import Snapshot
-from bridge.outputs.feed import Feed
+from bridge.outputs.strand import Strand
 from bridge.pixels.layout import Span, ddp_bytes
 from bridge.protocols import PROTOCOLS, Protocol
 
@@ -43,15 +43,15 @@ class FrameRates:
     def is_stale(self, now: float) -> bool:
         return not self._samples or now - self._samples[-1][0] > _STALE_SECONDS
 
-    def measure(self, feeds: Mapping[str, Feed], now: float) -> dict[str, float]:
+    def measure(self, strands: Mapping[str, Strand], now: float) -> dict[str, float]:
         if self.is_stale(now):
             self._samples.clear()
-        counts = {name: feed.frames for name, feed in feeds.items()}
+        counts = {name: strand.frames for name, strand in strands.items()}
         while len(self._samples) > 1 and now - self._samples[1][0] >= _RATE_SECONDS:
             self._samples.popleft()
         self._samples.append((now, counts))
         then, before = self._samples[0]
-        # A reload may bring a new output, or a new feed that counts from 0.
+        # A reload may bring a new output, or a new strand that counts from 0.
         return {name: max(0, n - before.get(name, n)) / (now - then or 1) for name, n in counts.items()}
 
 
@@ -75,10 +75,10 @@ class _Input:
 
 def status_json(state: Snapshot, rates: FrameRates, clock: Callable[[], float]) -> Iterator[bytes]:
     """The caller may let packets, and even a reload, through at each empty piece. The last is the document."""
-    engine, feeds, config = state.engine, state.bank.feeds, state.config
+    engine, strands, config = state.engine, state.bank.strands, state.config
     arbiters, now = engine.arbiters, clock()
     tables: dict[Protocol, dict[int, Universe]] = {"sacn": engine.sacn.universes, "artnet": engine.artnet.universes}
-    fps, playback = rates.measure(feeds, now), state.playback.status(now)
+    fps, playback = rates.measure(strands, now), state.playback.status(now)
     head = {
         "name": printable(config.name),
         "version": __version__,
@@ -164,8 +164,8 @@ def _packets(state: Snapshot, protocol: Protocol) -> Json:
 
 
 def _output(state: Snapshot, arbiter: Arbiter, fps: float, playback: Json, now: float) -> Json:
-    output, feed = arbiter.output, state.bank.feeds[arbiter.output.name]
-    shown, cover, wire_ratio = feed.shown, takeover(state, arbiter), state.bank.wire_ratio(output.name)
+    output, strand = arbiter.output, state.bank.strands[arbiter.output.name]
+    shown, cover, wire_ratio = strand.shown, takeover(state, arbiter), state.bank.wire_ratio(output.name)
     drawn_by = {claim.drawn_by.protocol for claim in arbiter.ownership.claims if claim.drawn_by}
     return {
         "name": output.name,
@@ -173,22 +173,22 @@ def _output(state: Snapshot, arbiter: Arbiter, fps: float, playback: Json, now: 
         "chip": printable(output.profile.name),
         "leds": output.leds,
         "listens_to": {protocol: _addresses(protocol, spans) for protocol, spans in arbiter.layout.spans.items()},
-        "state": "fault" if feed.fault(now) else arbiter.state,
+        "state": "fault" if strand.fault(now) else arbiter.state,
         "showing": list(arbiter.senders),
         "playing": sorted(arbiter.playing),
         "takeover": cover and {"pattern": cover[0], "seconds_left": round(max(0.0, cover[1] - now), 1)},
-        "waits_for_reboot": feed.is_waiting,
+        "waits_for_reboot": strand.is_waiting,
         "heard": [protocol for protocol in PROTOCOLS if protocol in drawn_by],
         "layers": layers(state, arbiter),
         "why": why(state, [arbiter], playback, now),
         "lane": output.lane,
         "wire_ratio": wire_ratio and round(wire_ratio, 3),
         "frames_per_second": round(fps, 1),
-        "frames_skipped": feed.skipped,
-        "spi_errors": feed.errors + feed.stalls,
-        "current_ma": round(current_ma(feed)),
+        "frames_skipped": strand.skipped,
+        "spi_errors": strand.errors + strand.stalls,
+        "current_ma": round(current_ma(strand)),
         "max_current_ma": output.max_current_ma,
-        "limiter_ratio": round(limiter(feed), 3),
+        "limiter_ratio": round(limiter(strand), 3),
         "preview": shown.strip.preview(shown.rendered, PREVIEW_LEDS).tobytes().hex() if shown else "",
         "segments": describe_segments(output, shown),
         "segment_count": len(output.segments),

@@ -45,9 +45,9 @@ class Watched(Rig):
 
     def pieces(self):
         self.state.hints = find_hints(self.engine, self.now)
-        for name, feed in self.state.bank.feeds.items():
+        for name, strand in self.state.bank.strands.items():
             frame = Frame(self.engine.live_channels(name))
-            feed.shown = Shown(feed.strip, frame, None)
+            strand.shown = Shown(strand.strip, frame, None)
         return status_json(self.state.snapshot(), FrameRates(), lambda: self.now)
 
     def status(self):
@@ -170,7 +170,7 @@ def test_a_source_name_cannot_steer_a_terminal_or_reverse_the_text():
 def test_errors_come_before_hints():
     rig = Watched(output(artnet={"universe": 1}))
     rig.send("artnet", artdmx(0, [1, 2]))
-    rig.state.bank.feeds["strip"].error = "unplugged"
+    rig.state.bank.strands["strip"].error = "unplugged"
     status = rig.status()
     assert [message["kind"] for message in status["messages"]] == ["error", "hint"]
     assert status["messages"][0]["text"] == "unplugged"
@@ -253,14 +253,14 @@ def test_a_reload_between_two_pieces_leaves_the_metrics_whole():
 
 
 def test_the_frame_rate_covers_the_last_two_seconds():
-    rates, feed = FrameRates(), SimpleNamespace(frames=0)
+    rates, strand = FrameRates(), SimpleNamespace(frames=0)
 
     def look(now, frames):
-        feed.frames = frames
-        return rates.measure({"a": feed}, now)["a"]
+        strand.frames = frames
+        return rates.measure({"a": strand}, now)["a"]
 
     assert [look(0, 0), look(0.5, 20), look(1, 40), look(2, 40), look(3, 40)] == [0, 40, 40, 20, 0]
-    assert look(4, 1) == 0  # a new feed
+    assert look(4, 1) == 0  # a new strand
     assert rates.is_stale(60)
     assert [look(60, 5000), look(61, 5025)] == [0, 25]
 
@@ -316,17 +316,17 @@ def test_a_desk_s_fade_is_one_line_and_its_loss_another(told):
 
 def test_a_device_and_a_network_that_return_are_logged(told):
     rig = Watched(output(sacn={"universe": 1}))
-    feed, network = rig.state.bank.feeds["strip"], rig.state.network
-    feed.error, network.problems = "unplugged", ["no link"]
+    strand, network = rig.state.bank.strands["strip"], rig.state.network
+    strand.error, network.problems = "unplugged", ["no link"]
     assert told(rig) + told(rig) == ["no link", "unplugged"]
-    feed.error, network.problems = None, []
+    strand.error, network.problems = None, []
     assert told(rig) + told(rig) == ["the network works again", 'output "strip": device virtual works again']
 
 
 def test_a_flapping_device_gets_few_lines_and_the_last_is_true(told):
     rig, lines = Watched(output(sacn={"universe": 1})), []
     for second in range(115):
-        rig.state.bank.feeds["strip"].error = "unplugged" if second % 2 == 0 and second < 100 else None
+        rig.state.bank.strands["strip"].error = "unplugged" if second % 2 == 0 and second < 100 else None
         lines += told(rig)
         rig.wait(1)
     assert 10 < len(lines) < 23 and lines[-1].endswith("works again")
