@@ -28,7 +28,8 @@ export function showNotes(form) {
   for (const remark of remarks) {
     const path = [...remark.path];
     while (path.length && !places.has(`${path}`)) path.pop();
-    places.get(`${path}`)?.[1].push(inTheFormsTerms(remark));
+    const isOfAnotherTab = !path.length && form.id === "schedule" && !remark.is_problem;
+    if (!isOfAnotherTab) places.get(`${path}`)?.[1].push(path.length ? inTheFormsTerms(remark) : remark);
   }
   for (const fact of facts) places.get(`${fact.path}`)?.[1].push(fact);
   for (const [node, notes] of places.values()) {

@@ -104,7 +104,7 @@ function showBody(card, output) {
   $(".leds", card).onclick = ({ offsetX, offsetY }) => {
     const index = segmentAt(offsetX, offsetY);
     // A stray tap on a plain strip's preview should not interrupt a show.
-    if (status.read_only || segmentCount < 2 || index === null) return;
+    if (status.read_only || segmentCount < 2 || !segments[index]) return;
     light(output, segments[index], $(".light", $("tbody", card).rows[index]));
   };
   $(".controls", card).hidden = status.read_only;

@@ -26,7 +26,12 @@ function strip(cells) {
 function blocksOf(output) {
   const { segments, segment_count: count } = output;
   const all = colours(output.preview || "000000");
-  if (count > MAX_BLOCKS) return [{ ...strip(all), segment: 0, parts: segments.map(({ first }) => sampled(output, first)) }];
+  if (count > MAX_BLOCKS) {
+    const last = segments.at(-1);
+    const unlisted = count > segments.length ? [last.first + last.leds] : [];
+    const firsts = [...segments.map(({ first }) => first), ...unlisted];
+    return [{ ...strip(all), segment: 0, parts: firsts.map((first) => sampled(output, first)) }];
+  }
   return segments.map((segment, index) => {
     const { first, leds, matrix } = segment;
     const from = Math.min(sampled(output, first), all.length - 1);

@@ -1,11 +1,12 @@
 // The bar that counts a draft's changes, and the dialog that shows them before they are applied.
 
-import { $, element, withCode, write } from "./dom.js";
+import { $, element, onStatus, withCode, write } from "./dom.js";
 import { apply, discard, draft, isChecked, isDirty, isStale, rebase, settled } from "./draft.js";
 import { remarkItem } from "./notes.js";
 import { counted } from "./words.js";
 
 const dialog = $("#review");
+let overlayWarning; // that what is saved will be gone after a reboot
 
 // With the output's or table's name, for a remark that is not beside its field.
 export function placed(remark) {
@@ -63,6 +64,7 @@ draft.addEventListener("unchecked", () => {
   write($("#pending p"), "Not checked", "warn");
 });
 
+onStatus(({ messages }) => (overlayWarning = messages.find(({ topic }) => topic === "ram_overlay")?.text));
 $("#discard").onclick = discard;
 $("#open-review").onclick = () => review();
 $("#review-back").onclick = () => dialog.close();
@@ -75,6 +77,8 @@ $("#apply").onclick = async () => {
     return showReview();
   }
   dialog.close();
-  write($("#notice"), ["Applied and saved.", ...saved.waiting].join("\n"));
+  const [waiting, ...others] = saved.waiting;
+  const lines = ["Applied and saved.", overlayWarning, waiting, others.length && `${counted(others.length, "more output")} must wait too.`];
+  $("#notice").replaceChildren(...withCode(lines.filter(Boolean).join("\n")));
   draft.dispatchEvent(new Event("applied"));
 };

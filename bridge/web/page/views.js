@@ -34,6 +34,8 @@ async function route() {
   script.enter(name, status);
 }
 
+// They stick to the top of the screen, so a tap puts them away, unless it selects their text.
+for (const banner of [$("#trouble"), $("#notice")]) banner.onclick = () => getSelection().isCollapsed && write(banner, "");
 addEventListener("hashchange", route);
 onStatus((newest) => {
   status = newest;
