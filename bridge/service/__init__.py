@@ -144,7 +144,7 @@ class Service:
             ]
             hint_log.update(state.hints, now)
             condition_log.update(state.snapshot(), now)
-            if watchdog and not any(feed.is_stuck(now) for feed in state.bank.feeds.values()):
+            if watchdog and not any(strand.is_stuck(now) for strand in state.bank.strands.values()):
                 systemd.notify("WATCHDOG=1")
             await asyncio.sleep(min(_HOUSEKEEPING_SECONDS, (watchdog or 60) / 3))
 

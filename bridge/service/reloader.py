@@ -8,11 +8,11 @@ import time
 from collections.abc import AsyncIterator
 
 from bridge import __version__, native
-from bridge.common.errors import StoppingError, UserError
+from bridge.common.errors import ExhaustedError, StoppingError, UserError
 from bridge.common.hint import Hint
 from bridge.common.mounts import is_in_ram, ram_warning
 from bridge.common.reloading import Verdict
-from bridge.common.threads import in_thread, to_its_end
+from bridge.common.threads import NO_MEMORY, in_thread, to_its_end
 from bridge.config.load import load_config
 from bridge.editor.disk import Disk
 from bridge.editor.editor import Save
@@ -24,6 +24,7 @@ from bridge.web.http import HttpServer
 
 # With Python's usual 5 ms, a thread that loads a config would keep the GIL from a frame at each of its system calls.
 _GIL_SWITCH_SECONDS = 0.0002
+_SETTLE_SECONDS = 2.0
 
 log = logging.getLogger(__name__)
 
@@ -69,9 +70,10 @@ class Reloader:
         await self._state.bank.stop()
 
     async def settle(self) -> None:
-        """Waits for the change that is under way."""
-        async with self._turn:
-            pass
+        """Gives a change that is under way the time to blank the strips that it drops."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_SETTLE_SECONDS), self._turn:
+                pass
 
     @contextlib.asynccontextmanager
     async def _changing(self) -> AsyncIterator[None]:
@@ -82,6 +84,8 @@ class Reloader:
             sys.setswitchinterval(_GIL_SWITCH_SECONDS)
             try:
                 yield
+            except MemoryError:
+                raise ExhaustedError(NO_MEMORY) from None
             finally:
                 sys.setswitchinterval(usual)
 

@@ -57,7 +57,7 @@ class Reports:
     async def _status_pieces(self) -> Iterable[bytes]:
         if self._rates.is_stale(time.monotonic()):
             # A rate takes two looks.
-            self._rates.measure(self._look().bank.feeds, time.monotonic())
+            self._rates.measure(self._look().bank.strands, time.monotonic())
             await asyncio.sleep(_FIRST_RATE_SECONDS)
         return status_json(self._look(), self._rates, time.monotonic)
 

@@ -90,6 +90,17 @@ def test_an_order_set_on_every_segment_reaches_a_new_one(update, path):
     assert 'the show has no "Door"' in result.messages
 
 
+def test_a_width_stays_and_a_move_to_a_lane_drops_the_keys_of_a_bus(update, path):
+    update([ROOF], "--board", "pi4")
+    edit(
+        path,
+        ('name = "Roof"\n', 'name = "Roof"\nwidth = 5\n'),
+        ('chip = "ws2811"\n', 'chip = "ws2811"\nspi_mode = 0\n'),
+    )
+    result = update([ROOF], "--dpi")
+    assert result.config.outputs[0].lane and result.segments["Roof"].width == 5 and "lost" not in result.messages
+
+
 def test_the_same_show_changes_nothing(update):
     assert update([ROOF, DOOR, TREE]).text == update([ROOF, DOOR, TREE]).text
 

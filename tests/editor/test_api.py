@@ -4,6 +4,7 @@ import json
 import resource
 import shutil
 import socket
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import pytest
 
 from bridge.common.reloading import reload_service
 from bridge.editor import jobs
+from tests.consoles import shows
 from tests.support.packets import artdmx, ddp
 from tests.support.process import Bridge, wait_for
 from tests.support.rig import output
@@ -19,6 +21,11 @@ from tests.support.rig import output
 STRIP = output(name="roof", device="spidev0.0", pixels=2, ddp={})
 TOKEN = "secret"
 HTTP = {"token": TOKEN, "allow_edit": True}
+
+
+def form(parts):
+    head = '--cut\r\nContent-Disposition: form-data; name="{}"\r\n\r\n'.format
+    return "".join(f"{head(name)}{text}\r\n" for name, text in parts.items()) + "--cut--\r\n"
 
 
 class Client:
@@ -34,6 +41,14 @@ class Client:
     def put(self, old, new):
         file = self.ask("GET", "config")
         return self.ask("PUT", "config", file.body.decode().replace(old, new), If_Match=file.headers["ETag"])
+
+    def import_show(self, *models, **choices):
+        parts = {
+            "networks": shows.tag("Networks", shows.ddp()),
+            "models": shows.tag("xrgb", shows.tag("models", *models)),
+        }
+        body = form(parts | {"controller": "Bridge"} | choices)
+        return self.ask("POST", "config/xlights", body, Content_Type="multipart/form-data; boundary=cut")
 
     def files(self):
         paths = self.bridge.folder.rglob("*")
@@ -305,14 +320,43 @@ def test_what_arrives_unpatched_is_listed_in_runs(client, bridge):
     ],
 )
 def test_a_bad_import_is_explained(client, parts, words):
-    head = '--cut\r\nContent-Disposition: form-data; name="{}"\r\n\r\n'.format
-    form = "".join(f"{head(name)}{text}\r\n" for name, text in parts.items()) + "--cut--\r\n"
-    answer = client.ask("POST", "config/xlights", form, Content_Type="multipart/form-data; boundary=cut")
+    body = form(parts)
+    answer = client.ask("POST", "config/xlights", body, Content_Type="multipart/form-data; boundary=cut")
     assert answer.status == 400 and words in answer.json["error"]
     assert (
-        client.ask("POST", "config/xlights", form[:-12], Content_Type="multipart/form-data; boundary=cut").status == 400
+        client.ask("POST", "config/xlights", body[:-12], Content_Type="multipart/form-data; boundary=cut").status == 400
     )
-    assert client.ask("POST", "config/xlights", form).status == 400
+    assert client.ask("POST", "config/xlights", body).status == 400
+
+
+PORTS = [shows.model(f"Line {port}", 30 * port - 29, port=port) for port in (1, 2, 3)]
+
+
+def test_an_import_onto_buses_that_are_off_is_saved_and_those_outputs_wait(client, bridge):
+    client.run(STRIP, board="pi4")
+    text = client.import_show(*PORTS, ports="1-2", chip="ws2801").json["text"]
+    assert [each["device"] for each in tomllib.loads(text)["output"]] == ["spidev0.0", "/dev/spidev6.0"]
+    answer = client.ask("PUT", "config", text, If_Match="*")
+    assert answer.status == 200 and bridge.config.read_text() == text
+    (waiting,) = answer.json["waiting"]
+    assert "dtoverlay=spi6-1cs" in waiting and waiting in answer.json["warnings"]
+    bridge.send("ddp", ddp(0, b"a" * 30 + b"b" * 30))
+    bridge.wait_for_frame(b"a" * 30)
+    (bridge.folder / "spidev6.0").touch()
+    bridge.wait_for_frame(b"b" * 30, "spidev6.0")
+
+
+def test_an_import_takes_the_page_s_choices(client):
+    def devices(**choices):
+        return [each["device"] for each in tomllib.loads(client.import_show(*PORTS, **choices).json["text"])["output"]]
+
+    client.run(output(chip="ws2812b", device="spidev0.0", ddp={}, spi_mode=0, segment=[{"pixels": 1}] * 3), board="pi4")
+    assert devices(chain="all") == ["spidev0.0"] and len(devices(chain="1-2;3")) == 2
+    assert devices(hat="12,35,7") == ["dpi:18", "dpi:19", "dpi:4"]
+    assert [device[:4] for device in devices(dpi="1")] == ["dpi:"] * 3
+    notes = " ".join(client.import_show(*PORTS).json["notes"])
+    assert "3 segments without a name" in notes and '""' not in notes and "--" not in notes
+    assert "built-in" in client.import_show(*PORTS, chip="/etc/a.toml").json["error"]
 
 
 @pytest.mark.parametrize("padding", [0, 1_000_000])
