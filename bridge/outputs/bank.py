@@ -214,9 +214,9 @@ class Bank:
                 writers[reach] = _writer_of(reach, self._reaches) or self._new_writer()
             writer = writers[reach]
             seat = old.get((writer, strip.output.lane))
-            seats[strip.output.name] = (
-                seat if seat and seat.strip is strip else writer.seat(strip, seat and seat.strand)
-            )
+            if not seat or seat.strip is not strip:
+                seat = writer.seat(strip, seat.strand if seat else None)
+            seats[strip.output.name] = seat
         bank = Bank(self._shared, seats, {writer: reach for reach, writer in writers.items()}, board)
         bank._changed = [writer for writer, lineup in bank._lineups.items() if lineup != self._lineups.get(writer)]
         return bank
