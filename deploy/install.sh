@@ -237,7 +237,7 @@ main() {
     check_machine
     install_packages
     build
-    systemd-sysusers - <"$deploy/pixelbridge.sysusers"
+    systemd-sysusers - <"$deploy/pixelbridge.sysusers" 2>&1
     create_config
     switch_version
     install_system_files

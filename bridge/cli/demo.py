@@ -18,7 +18,7 @@ from bridge.common.errors import UserError
 from bridge.config.load import build_config
 from bridge.model import VIRTUAL, Config
 from bridge.net.sender import Show, play
-from bridge.outputs.feed import Feed
+from bridge.outputs.strand import Strand
 from bridge.outputs.virtual import VirtualDevice
 from bridge.protocols import PROTOCOLS, TITLES
 from bridge.service import Service
@@ -75,7 +75,7 @@ async def _demo(shows: dict[str, Show], seconds: float | None, live: bool) -> No
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     service = Service(config)
     async with service.running(), asyncio.TaskGroup() as group:
-        ports, feeds = config.network.ports, service.state.bank.feeds
+        ports, strands = config.network.ports, service.state.bank.strands
         senders = [group.create_task(play(show, "127.0.0.1", ports[show.protocol], None)) for show in shows.values()]
         print("Packets in over loopback, SPI bytes out, read back by a model of each chip.")
         print(f"Status page: http://127.0.0.1:{config.http.port}/{'   Ctrl-C ends the demo.' * live}\n")
@@ -84,29 +84,29 @@ async def _demo(shows: dict[str, Show], seconds: float | None, live: bool) -> No
         try:
             while time.monotonic() < ends_at and not stop.is_set():
                 if live:
-                    print(_HIDE_CURSOR + redraw + _picture(shows, feeds), flush=True)
+                    print(_HIDE_CURSOR + redraw + _picture(shows, strands), flush=True)
                     redraw = f"\x1b[{2 * len(shows) - 1}F"
                 await asyncio.sleep(0.04)
-            print(redraw + _picture(shows, feeds))
+            print(redraw + _picture(shows, strands))
         finally:
             print(_SHOW_CURSOR * live, end="", flush=True)
-        problems = [f.error or f"{name}: no frame arrived" for name, f in feeds.items() if f.error or f.frames < 2]
+        problems = [s.error or f"{name}: no frame arrived" for name, s in strands.items() if s.error or s.frames < 2]
         for sender in senders:
             sender.cancel()
     if problems and not stop.is_set():
         raise UserError(*problems)
 
 
-def _picture(shows: dict[str, Show], feeds: dict[str, Feed]) -> str:
+def _picture(shows: dict[str, Show], strands: dict[str, Strand]) -> str:
     rows = []
-    for chip, feed in feeds.items():
-        label = f"{chip:<14}{TITLES[shows[chip].protocol]:<8}{feed.frames:>6} frames"
-        rows.append(f"{label:<{_LABEL_COLUMNS}}{_leds(feed)}{_PLAIN}")
+    for chip, strand in strands.items():
+        label = f"{chip:<14}{TITLES[shows[chip].protocol]:<8}{strand.frames:>6} frames"
+        rows.append(f"{label:<{_LABEL_COLUMNS}}{_leds(strand)}{_PLAIN}")
     return "\n\n".join(rows)
 
 
-def _leds(feed: Feed) -> str:
-    device, output = feed.device, feed.strip.output
+def _leds(strand: Strand) -> str:
+    device, output = strand.device, strand.strip.output
     if not isinstance(device, VirtualDevice) or not device.latched:
         return ""
     rgb = device.latched.codes[:, [output.order.index(letter) for letter in "RGB"]] >> (output.profile.bits - 8)

@@ -64,7 +64,7 @@ def leds(pi):
 def test_a_new_pi_from_questions_to_a_running_service(pi):
     said = at_terminal(pi, f"umask 077; {INSTALL}", "ws2812b\n900\n\nsacn\n1\n5000\nn\n")
     assert "+dtparam=spi=on" in said and "cannot start yet" in said
-    assert "does not exist; enable SPI" in said.partition("Its log says")[2], said
+    assert "/dev/spidev0.0 is not switched on yet" in said.partition("Its log says")[2], said
     assert boot_files(pi) == (CONFIG_TXT, CMDLINE_TXT)
     assert all(map(pi.exists, INSTALLED))
     assert pi.output("cat /proc/sys/net/core/rmem_max") == "4194304"
