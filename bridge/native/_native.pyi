@@ -42,6 +42,9 @@ class Recipe:
     def render(self, channels: ReadableBuffer, level: _Level, master: float) -> bytes:
         """The wire's bytes, within the current budget."""
 
+    def codes(self, channels: ReadableBuffer, level: _Level, master: float) -> tuple[bytes, float]:
+        """The codes in those bytes, as uint16 and colour by colour, and the factor by which the budget dimmed them."""
+
 @final
 class Relay:
     """Takes, renders and writes one inbox's frames without the GIL."""

@@ -168,7 +168,8 @@ static void round_down(struct shader shader, double factor, uint16_t *codes)
     }
 }
 
-static void find_codes(const Recipe *recipe, const struct frame *frame, double master, uint16_t *codes)
+/* Returns the factor by which the budget dimmed the frame. */
+static double find_codes(const Recipe *recipe, const struct frame *frame, double master, uint16_t *codes)
 {
     const struct shader shader = {
         .recipe = recipe,
@@ -176,16 +177,19 @@ static void find_codes(const Recipe *recipe, const struct frame *frame, double m
         .share = (frame->past_master ? 1 : master) * frame->level,
     };
     struct draw draw;
+    double limiter = 1;
 
     if (round_to_nearest(shader, codes) <= recipe->surely_allowed) {
-        return;
+        return limiter;
     }
     draw = weigh(shader, codes);
     if (draw.of_light > recipe->allowed) {
-        round_down(shader, recipe->allowed / draw.of_light * (1 - 1e-9), codes);
-    } else if (draw.of_codes > recipe->allowed) {
-        round_down(shader, 1, codes);
+        limiter = recipe->allowed / draw.of_light * (1 - 1e-9);
     }
+    if (limiter < 1 || draw.of_codes > recipe->allowed) {
+        round_down(shader, limiter, codes);
+    }
+    return limiter;
 }
 
 static inline void spread(const Recipe *recipe, const struct lookup *lookup, const uint16_t *codes, uint8_t *wire,
@@ -326,31 +330,51 @@ static void Recipe_dealloc(PyObject *self)
     Py_TYPE(self)->tp_free(self);
 }
 
-static PyObject *Recipe_render(PyObject *self, PyObject *args, PyObject *keywords)
+/* What a call from Python brings, and room for its codes. */
+struct call {
+    Py_buffer channels;
+    struct frame frame;
+    double master;
+    uint16_t *codes;
+};
+
+/* Returns 0, or -1 with an exception set. Either way, the caller must end_call(). */
+static int begin_call(struct call *call, const Recipe *recipe, PyObject *args, PyObject *keywords)
 {
     static char *names[] = {"channels", "level", "master", NULL};
-    const Recipe *recipe = (Recipe *)self;
-    struct frame frame = {.length = recipe->length};
-    Py_buffer channels;
     PyObject *level;
-    double master;
-    uint16_t *codes = NULL;
+
+    *call = (struct call){.frame.length = recipe->length};
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "y*Od", names, &call->channels, &level, &call->master)) {
+        return -1;
+    }
+    if ((size_t)call->channels.len != recipe->length) {
+        PyErr_Format(PyExc_ValueError, "a frame of %zd channels does not fit %u", call->channels.len, recipe->length);
+        return -1;
+    }
+    call->frame.channels = call->channels.buf;
+    call->codes = malloc(recipe->code_count * sizeof(*call->codes));
+    if (!call->codes) {
+        PyErr_NoMemory();
+        return -1;
+    }
+    return frame_set_level(&call->frame, level);
+}
+
+static void end_call(struct call *call)
+{
+    free(call->codes);
+    free(call->frame.levels);
+    PyBuffer_Release(&call->channels);
+}
+
+static PyObject *Recipe_render(PyObject *self, PyObject *args, PyObject *keywords)
+{
+    const Recipe *recipe = (Recipe *)self;
+    struct call call;
     PyObject *wire = NULL;
 
-    if (!PyArg_ParseTupleAndKeywords(args, keywords, "y*Od", names, &channels, &level, &master)) {
-        return NULL;
-    }
-    if ((size_t)channels.len != frame.length) {
-        PyErr_Format(PyExc_ValueError, "a frame of %zd channels does not fit %zu", channels.len, frame.length);
-        goto out;
-    }
-    frame.channels = channels.buf;
-    if (frame_set_level(&frame, level) < 0) {
-        goto out;
-    }
-    codes = malloc(recipe->code_count * sizeof(*codes));
-    if (!codes) {
-        PyErr_NoMemory();
+    if (begin_call(&call, recipe, args, keywords) < 0) {
         goto out;
     }
     wire = PyBytes_FromStringAndSize(NULL, recipe->blank.len);
@@ -358,16 +382,31 @@ static PyObject *Recipe_render(PyObject *self, PyObject *args, PyObject *keyword
         goto out;
     }
     memcpy(PyBytes_AS_STRING(wire), recipe->blank.buf, recipe->blank.len);
-    recipe_render(recipe, &frame, master, codes, (uint8_t *)PyBytes_AS_STRING(wire));
+    recipe_render(recipe, &call.frame, call.master, call.codes, (uint8_t *)PyBytes_AS_STRING(wire));
 out:
-    free(codes);
-    free(frame.levels);
-    PyBuffer_Release(&channels);
+    end_call(&call);
     return wire;
+}
+
+static PyObject *Recipe_codes(PyObject *self, PyObject *args, PyObject *keywords)
+{
+    const Recipe *recipe = (Recipe *)self;
+    const Py_ssize_t size = recipe->code_count * sizeof(uint16_t);
+    struct call call;
+    PyObject *result = NULL;
+
+    if (begin_call(&call, recipe, args, keywords) == 0) {
+        double limiter = find_codes(recipe, &call.frame, call.master, call.codes);
+
+        result = Py_BuildValue("y#d", (const char *)call.codes, size, limiter);
+    }
+    end_call(&call);
+    return result;
 }
 
 static PyMethodDef Recipe_methods[] = {
     {.ml_name = "render", .ml_meth = WITH_KEYWORDS(Recipe_render), .ml_flags = METH_VARARGS | METH_KEYWORDS},
+    {.ml_name = "codes", .ml_meth = WITH_KEYWORDS(Recipe_codes), .ml_flags = METH_VARARGS | METH_KEYWORDS},
     {0},
 };
 

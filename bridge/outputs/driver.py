@@ -14,7 +14,6 @@ from bridge.model import VIRTUAL, Output
 from bridge.outputs.device import Device, Sent
 from bridge.outputs.spi import SpiDevice
 from bridge.outputs.strip import Shown, Strip, Wire
-from bridge.outputs.virtual import VirtualDevice
 
 _NEVER_TAKEN = (errno.EMSGSIZE, errno.EINVAL, errno.ERANGE)  # the device works, but not with these settings
 
@@ -140,11 +139,16 @@ def _settings_of(output: Output) -> tuple[object, ...]:
 
 
 def _open_device(output: Output) -> Device:
+    """The card and the simulator are imported only where they are used."""
+    if output.device == VIRTUAL:
+        from bridge.outputs.virtual import VirtualDevice
+
+        return VirtualDevice()
     if output.lane is not None:
         from bridge.outputs.lanes import LanesDevice
 
         return LanesDevice(output)
-    return VirtualDevice() if output.device == VIRTUAL else SpiDevice(output)
+    return SpiDevice(output)
 
 
 @contextlib.contextmanager

@@ -37,16 +37,25 @@ class Strip:
         )
         self.recipe = compile_recipe(output, self.renderer, self.encoder)
         self.black = Frame(bytes(self.renderer.layout.size))
+        if not self.recipe:
+            self.renderer.prepare()
         self.hold_seconds = min(HOLD_SECONDS, (output.profile.keep_alive_ms or inf) / 1000)
         columns = [[segment.order.index(letter) for letter in output.profile.colours] for segment in output.segments]
         self._columns = np.repeat(np.array(columns, np.uint8), [segment.leds for segment in output.segments], axis=0)
 
     def wire(self, frame: Frame, master: float = 1.0) -> "Wire":
         if self.recipe:
-            data = self.recipe.render(frame.channels, frame.level, 1.0 if frame.past_master else master)
+            data = self.recipe.render(frame.channels, frame.level, frame.under(master))
             return Wire(data, Shown(self, frame, None, master))
         rendered = self.renderer.render(frame, master)
         return Wire(self.encode(rendered), Shown(self, frame, rendered, master))
+
+    def render(self, frame: Frame, master: float) -> Rendered:
+        if not self.recipe:
+            return self.renderer.render(frame, master)
+        codes, limiter = self.recipe.codes(frame.channels, frame.level, frame.under(master))
+        colours = len(self.output.order)
+        return Rendered(np.frombuffer(codes, np.uint16).reshape(colours, -1).T, colours, limiter=limiter)
 
     def new_ramp(self) -> Ramp | None:
         return Ramp(self.output, self.renderer) if self.output.smooth_seconds else None
@@ -92,7 +101,7 @@ class Shown(Struct):
     @property
     def rendered(self) -> Rendered:
         if self.as_rendered is None:
-            self.as_rendered = self.strip.renderer.render(self.frame, self.master)
+            self.as_rendered = self.strip.render(self.frame, self.master)
         return self.as_rendered
 
     def without_tail(self, leds: int) -> "Wire":

@@ -39,9 +39,13 @@ class Frame(Struct, frozen=True, gc=False):
     def fading(self) -> bool:
         return not isinstance(self.level, float) or self.level != 1
 
+    def under(self, master: float) -> float:
+        """The master's level, as far as this frame minds it."""
+        return 1.0 if self.past_master else master
+
     def share(self, master: float) -> float:
         """What all its light is multiplied by. Levels per channel come on top."""
-        return (1.0 if self.past_master else master) * (1.0 if isinstance(self.level, np.ndarray) else self.level)
+        return self.under(master) * (1.0 if isinstance(self.level, np.ndarray) else self.level)
 
 
 class Layout:

@@ -37,12 +37,11 @@ class Renderer:
     def __init__(self, output: Output) -> None:
         self.layout = Layout(output)
         self.dither = Dither(output) if output.dither else None
-        bits = output.profile.bits
-        self._type = np.uint8 if bits <= 8 else np.uint16
+        self._type = np.uint8 if output.profile.bits <= 8 else np.uint16
         self._output, self._colours = output, len(output.order)
         self._idle_ma = idle_ma(output)
         self._ma_per_code = np.array([ma_per_code(output, segment) for segment in output.segments])
-        leds = [segment.leds for segment in output.segments]
+        leds = self._leds = [segment.leds for segment in output.segments]
         self._first_leds = np.cumsum([0, *leds[:-1]])
         self._fine = FineDimming(output) if output.fine_dimming and self._ma_per_code.any() else None
         budget = output.max_current_ma
@@ -52,21 +51,36 @@ class Renderer:
         self.surely_allowed_ma = inf  # codes that draw no more than this come from light that needs no dimming
         if budget and (self._fine or budget < worst_case_ma(output)):
             self.allowed_ma = budget - self._idle_ma
-            self._weights = self._ma_per_code.repeat(leds, axis=0).ravel()
-            self.surely_allowed_ma = self.allowed_ma - float(self._weights.sum()) * 0.501  # rounding moves each by half
-        untouched = not (self.allowed_ma or self._fine) and not any(
-            changes_values(segment) or segment.input_bits > bits for segment in output.segments
-        )
-        self._direct = Gather(self.layout, bits) if untouched and bits in (8, 16) else None
-        self._slice = self._direct.as_slice() if self._direct else None
+            # Rounding moves each code by half.
+            self.surely_allowed_ma = self.allowed_ma - float((self._ma_per_code.sum(axis=1) * leds).sum()) * 0.501
         self._curve = one_curve(output)
-        if not self._direct:
-            self._colour = Colour(output, self.layout)
+
+    def prepare(self) -> None:
+        """Makes the tables that an ordinary frame needs. They are large, and none is made before it is needed."""
+        self.render(Frame(bytes(self.layout.size)))
+
+    @functools.cached_property
+    def _direct(self) -> Gather | None:
+        """The way to the codes of an output that changes no value."""
+        bits, segments = self._output.profile.bits, self._output.segments
+        if self.allowed_ma or self._fine or bits not in (8, 16):
+            return None
+        if any(changes_values(segment) or segment.input_bits > bits for segment in segments):
+            return None
+        return Gather(self.layout, bits)
+
+    @functools.cached_property
+    def _slice(self) -> slice | None:
+        return self._direct.as_slice() if self._direct else None
 
     @functools.cached_property
     def _colour(self) -> Colour:
-        """Its tables are large, and an output that changes no value needs them only if it is ever dimmed."""
         return Colour(self._output, self.layout)
+
+    @functools.cached_property
+    def _weights(self) -> Light:
+        """The mA for each step of each code."""
+        return self._ma_per_code.repeat(self._leds, axis=0).ravel()
 
     def render(self, frame: Frame, master: float = 1.0) -> Rendered:
         share = None if isinstance(frame.level, np.ndarray) else frame.share(master)

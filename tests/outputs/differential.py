@@ -62,7 +62,10 @@ def compare_rendering(chip, rng, frames=16):
     for _ in range(frames):
         frame, master = random_frame(strip.renderer.layout.size, rng), rng.choice([1.0, 1.0, 0.5, 0.0, rng.random()])
         rendered = strip.renderer.render(frame, master)
-        assert strip.wire(frame, master).data == strip.encode(rendered)
+        wire = strip.wire(frame, master)
+        assert wire.data == strip.encode(rendered) == wire.shown.without_tail(strip.output.leds).data
+        assert np.array_equal(wire.shown.rendered.codes, rendered.codes)
+        assert wire.shown.rendered.limiter == rendered.limiter
         assert strip.renderer.current_ma(rendered) <= (strip.output.max_current_ma or np.inf) * (1 + 1e-12)
         limited += rendered.limiter < 1
     return limited
