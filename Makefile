@@ -4,7 +4,7 @@ LOWEST := build/lowest
 # The tests start many processes, and each would otherwise compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-pure lowest lint system arm kms browser interop bench fuzz trial differential soak
+.PHONY: demo test test-pure five-rules lowest lint system arm kms browser interop bench fuzz trial differential soak
 
 demo: .venv/has-base .venv/has-native
 	$(BIN)/pixelbridge demo
@@ -16,6 +16,10 @@ test: .venv/has-dev .venv/has-native
 test-pure: .venv/has-dev
 	PIXELBRIDGE_PURE=1 $(BIN)/pytest -q -n 4 --dist worksteal \
 		tests/engine tests/outputs tests/net tests/playback tests/service/test_run.py
+
+# With the restarts that `make test` leaves out.
+five-rules: .venv/has-dev .venv/has-native
+	FIVE_RULES_SEEDS=$(or $(SEEDS),3) $(BIN)/pytest -q tests/service/test_five_rules.py
 
 # The same tests, on the lowest version of each package that pyproject.toml allows.
 lowest: $(LOWEST)/ready .venv/has-native

@@ -10,20 +10,26 @@ import threading
 import time
 import urllib.parse
 import urllib.request
-from pathlib import Path
 from socket import SOCK_STREAM
 
 import pytest
 
+from tests.support.checkout import PROJECT
 from tests.support.packets import artnet, sacn
 from tests.support.process import Bridge, free_ports, pixelbridge, wait_for
 
-DEPLOY = Path(__file__).parents[2] / "deploy"
+DEPLOY = PROJECT / "deploy"
 RULES = DEPLOY / "prometheus/pixelbridge.rules.yml"
 DASHBOARD = json.loads((DEPLOY / "grafana/pixelbridge.json").read_text())
 QUERIES = [(panel["title"], target) for panel in DASHBOARD["panels"] for target in panel.get("targets", [])]
 ODD_NAME = 'tree (1.5 m) "left"\\'
 SCHEDULE = [{"from": "17:00", "until": "23:00", "colour": "#ff9329"}]
+STAND_IN_CARD = """\
+from bridge.outputs import lanes
+from tests.card.fake import FakeCard
+
+lanes.Card = lambda mode, connector: FakeCard(mode, connector, paced=True)
+"""
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 every_query = pytest.mark.parametrize(("title", "target"), QUERIES, ids=[f"{t} {q['refId']}" for t, q in QUERIES])
@@ -110,9 +116,14 @@ def playing(bridges):
 def prometheus(tmp_path_factory):
     folder = tmp_path_factory.mktemp("prometheus")
     with contextlib.ExitStack() as cleanup:
+        (folder / "sitecustomize.py").write_text(STAND_IN_CARD)
+        lane = output(ODD_NAME, device="dpi:18", chip="ws2812b")
+        porch = {"board": "pi4", "schedule": SCHEDULE, "env": {"PYTHONPATH": f"{folder}:{PROJECT}"}, "fork": False}
         bridges = [
-            cleanup.enter_context(Bridge(folder / "porch", output("roof"), output(ODD_NAME), schedule=SCHEDULE)),
-            cleanup.enter_context(Bridge(folder / "garage", output("door", max_current_ma=1000))),
+            cleanup.enter_context(Bridge(folder / "porch", output("roof"), lane, **porch)),
+            cleanup.enter_context(
+                Bridge(folder / "garage", output("door", max_current_ma=1000), http={"token": "secret"})
+            ),
         ]
         cleanup.enter_context(playing(bridges))
         address, dead = (f"127.0.0.1:{port}" for port in free_ports(2, SOCK_STREAM))
@@ -182,6 +193,10 @@ def test_the_panels_tell_what_is_going_on(prometheus):
     assert set(values("Dimmed by the current limit", "output")) == {"door"}
     assert values("Current", "output")["door"] == pytest.approx(1, abs=0.03)
     assert values("Sources", "protocol") == {"sacn": 1}
+    assert values("Lanes", "instance") == {prometheus.instances[0]: 1}
+    assert set(values("Wire check", "output")) == {ODD_NAME}
+    assert values("Master", "instance") == dict.fromkeys(prometheus.instances, 1)
+    assert 0 < values("Schedule's next change", "instance")[prometheus.instances[0]] <= 19 * 3600
 
 
 def test_only_the_dead_bridge_and_the_limiter_start_an_alert(prometheus):
@@ -189,7 +204,8 @@ def test_only_the_dead_bridge_and_the_limiter_start_an_alert(prometheus):
     assert {rule["health"] for rule in group["rules"]} == {"ok"}
     alerts = {(each["labels"]["alertname"], each["labels"]["instance"]) for each in prometheus.api("alerts")["alerts"]}
     expected = {("PixelbridgeDown", prometheus.dead), ("PixelbridgeLimiterActive", prometheus.instances[1])}
-    assert {alert for alert in alerts if alert[0] != "PixelbridgeBoardHot"} == expected  # that is this computer's
+    of_this_computer = ("PixelbridgeBoardHot", "PixelbridgeClockNotSynchronised")
+    assert {alert for alert in alerts if alert[0] not in of_this_computer} == expected
 
 
 def test_every_rule_finds_its_series_on_a_real_bridge(prometheus):
@@ -197,3 +213,14 @@ def test_every_rule_finds_its_series_on_a_real_bridge(prometheus):
     for rule in group["rules"]:
         for name in re.findall(r"pixelbridge_\w+", rule["query"]):
             assert prometheus.query(name), f"{rule['name']}: {name}"
+
+
+def test_the_panels_tell_of_a_bridge_that_is_switched_off(prometheus):
+    def count(title):
+        return prometheus.panel(next(target for name, target in QUERIES if name == title))[0][1]
+
+    assert (count("Off by hand"), count("Dimmed")) == (0, 0)
+    garage = prometheus.bridges[1].config
+    for word, counts in (("off", (1, 0)), ("on", (0, 0)), ("0.4", (0, 1)), ("1", (0, 0))):
+        assert pixelbridge("master", word, "-c", garage).returncode == 0
+        wait_for(lambda counts=counts: (count("Off by hand"), count("Dimmed")) == counts)
