@@ -8,7 +8,7 @@ from tests.browser.desk import sending
 from tests.browser.steps import EDITING, LINK, TOKEN, apply, card, field, go, named, notes, press, row, saved, shoot
 from tests.consoles import shows
 from tests.support.fseq import fseq
-from tests.support.packets import artdmx, ddp, sacn
+from tests.support.packets import artdmx, artsync, ddp, sacn
 from tests.support.process import Bridge
 from tests.support.rig import output
 
@@ -57,11 +57,27 @@ def test_a_hint_s_button_moves_the_universes_once_and_only_after_the_review(page
 
 
 def test_a_hint_s_button_sets_the_universe_size(page, bridge):
+    run(bridge, ROOF, output(name="tree", pixels=200, sacn={"universe": 1}))
     with sending(bridge, artnet((0, 512), (1, 256))):
         press(page, "Use 512 channels per universe…")
         apply(page, review=False)
+        expect(page.locator("#verdict")).to_have_text("1 of 2 live")
+    assert [each.get("universe_size") for each in saved(bridge)["output"]] == [512, None]
+
+
+def test_a_hint_s_button_ignores_a_sync_that_comes_late(page, bridge):
+    run(bridge, output(name="roof", artnet={"universe": 0}))
+
+    def bunched(frame):
+        yield "artnet", "127.0.0.9", artdmx(0, [frame % 256] * 3)
+        if frame % 8 == 7:
+            yield from [("artnet", "127.0.0.9", artsync())] * 8
+
+    with sending(bridge, bunched):
+        press(page, "Ignore sync packets…")
+        apply(page, review=False)
         expect(page.locator("#verdict")).to_have_text("All live")
-    assert saved(bridge)["output"][0]["universe_size"] == 512
+    assert saved(bridge)["network"]["sync"] is False
 
 
 def test_a_hint_s_button_moves_a_ddp_offset(page, bridge):

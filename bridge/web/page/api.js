@@ -11,7 +11,11 @@ export async function ask(path, { json, patience = PATIENCE_MS, ...options } = {
     const sending = json === undefined ? {} : { method: "POST", body: JSON.stringify(json) };
     const response = await fetch(path, { ...sending, ...options, signal: abort.signal });
     const isJson = options.method !== "HEAD" && response.headers.get("Content-Type")?.startsWith("application/json");
-    return { code: response.status, body: await (isJson ? response.json() : response.blob()), headers: response.headers };
+    return {
+      code: response.status,
+      body: await (isJson ? response.json() : response.blob()),
+      headers: response.headers,
+    };
   } catch {
     return { code: 0, body: { error: "The bridge did not answer. Try again." } };
   } finally {

@@ -3,8 +3,9 @@
 import { element } from "./dom.js";
 import { capital } from "./words.js";
 
+export const WARM_WHITE = "#ff9329";
 export const COLOURS = {
-  "#ff9329": "warm white",
+  [WARM_WHITE]: "warm white",
   "#ffffff": "white",
   "#ff0000": "red",
   "#00ff00": "green",

@@ -3,7 +3,12 @@
 import { $, element, withCode } from "./dom.js";
 import { request } from "./draft.js";
 
-const LEVELS = { problem: ["Problem", "bad"], warning: ["Warning", "warn"], note: ["Note", "idle"], ok: ["Fine", "good"] };
+const LEVELS = {
+  problem: ["Problem", "bad"],
+  warning: ["Warning", "warn"],
+  note: ["Note", "idle"],
+  ok: ["Fine", "good"],
+};
 
 export async function enter() {
   $("#findings").replaceChildren(element("li", "idle", "Looking…"));
@@ -14,7 +19,10 @@ export async function enter() {
 
 function findingItem({ level, text, remedy, lines }) {
   const [title, tone] = LEVELS[level];
-  const advice = [remedy && element("p", "quiet", ...withCode(remedy)), lines.length && element("pre", "", lines.join("\n"))];
+  const advice = [
+    remedy && element("p", "quiet", ...withCode(remedy)),
+    lines.length && element("pre", "", lines.join("\n")),
+  ];
   return element("li", tone, element("strong", "", title), " ", ...withCode(text), ...advice);
 }
 

@@ -143,6 +143,7 @@ function check(replaced = false) {
     if (accepted(answer, $("#trouble"))) takeReport(answer.body);
     else if (AWAY.includes(answer.code)) {
       write($("#trouble"), "The bridge does not answer. Your changes are kept, and checked when it is back.");
+      needsRefill = true; // a part that is unfolded meanwhile shows the last report's values
       checkSoon(RETRY_MS);
     }
     if (!isChecked()) draft.dispatchEvent(new Event("unchecked"));

@@ -8,7 +8,13 @@ const OTHER = "\0other";
 // `change` gets the new value, or null for the default. `menu` is a list of { value, label }.
 export function inputFor(schema, value, menu, change) {
   if (schema.type === "boolean") return checkbox(value === true, (on) => change(on === schema.default ? null : on));
-  if (schema.enum) return select(schema, value, schema.enum.map((each) => ({ value: each })), change);
+  if (schema.enum)
+    return select(
+      schema,
+      value,
+      schema.enum.map((each) => ({ value: each })),
+      change,
+    );
   if (menu) return select(schema, value, [...menu, { value: OTHER, label: "Another…" }], change);
   return textInput(schema, value, change);
 }
@@ -55,7 +61,9 @@ export function textInput(schema, value, change) {
   const input = element(isLines ? "textarea" : "input", "");
   Object.assign(input, { autocapitalize: "off", autocomplete: "off", spellcheck: false });
   input.value = isLines && Array.isArray(value) ? value.join("\n") : spell(value ?? "");
-  input.placeholder = isLines ? "One on each line" : (schema.default ?? (schema.type === "object" ? "r = 1, g = 0.9" : ""));
+  input.placeholder = isLines
+    ? "One on each line"
+    : spell(schema.default ?? (schema.type === "object" ? "r = 1, g = 0.9" : ""));
   // A phone's number pads have no minus.
   input.inputMode = schema.minimum < 0 ? "text" : ({ integer: "numeric", number: "decimal" }[schema.type] ?? "text");
   input.oninput = () => change(input.value.trim() ? parse(schema, input.value.trim()) : null);
@@ -65,7 +73,9 @@ export function textInput(schema, value, change) {
 function spell(value) {
   if (Array.isArray(value)) return value.map(spell).join(", ");
   if (typeof value !== "object") return `${value}`;
-  return Object.entries(value ?? {}).map(([key, each]) => `${key} = ${spell(each)}`).join(", ");
+  return Object.entries(value ?? {})
+    .map(([key, each]) => `${key} = ${spell(each)}`)
+    .join(", ");
 }
 
 function parse(schema, text) {

@@ -26,7 +26,8 @@ let menus;
 const isTable = (schema) => Boolean(schema.properties);
 const isList = (schema) => Boolean(schema.items?.properties);
 const isSegment = (path) => path.at(-2) === "segment";
-const title = (key) => TITLES[key] ?? capital(key.split("_").map((word) => UNITS[word] ?? word).join(" "));
+const words = (key) => key.split("_").map((word) => UNITS[word] ?? word);
+const title = (key) => TITLES[key] ?? capital(words(key).join(" "));
 
 export function buildForm(schema, newMenus) {
   menus = newMenus;
@@ -53,39 +54,53 @@ function listOf(schema, path) {
   return list(path, menus.segment_keys, (own) => fields(schema.items, own));
 }
 
+// In the form's order, without those that have moved into segments.
+function keysOf({ properties }, table) {
+  const moved = table.segment?.length ? menus.segment_keys : [];
+  const rank = (key) => (FIRST.includes(key) ? FIRST.indexOf(key) : FIRST.length + isTable(properties[key]));
+  const keys = Object.keys(properties).filter((key) => key in table || !moved.includes(key));
+  return keys.sort((a, b) => rank(a) - rank(b));
+}
+
+// A key's schema at one place in the config: a segment's default is its output's value.
+function schemaAt(schema, path, key) {
+  const inherited =
+    isSegment(path) && menus.inherited_keys.includes(key) ? valueAt([...path.slice(0, -2), key]) : undefined;
+  const own = schema.properties[key];
+  return { ...own, isRequired: schema.required?.includes(key), default: inherited ?? own.default };
+}
+
 // The common keys and those that the file sets come first. The rest are folded away.
 function fields(schema, path) {
   const table = valueAt(path) ?? {};
-  const moved = table.segment?.length ? menus.segment_keys : [];
-  const hasShape = "pixels" in schema.properties && !moved.length && !("map" in table);
-  const rank = (key) => {
-    const own = schema.properties[key];
-    return FIRST.includes(key) ? FIRST.indexOf(key) : FIRST.length + isTable(own) + 2 * isList(own);
-  };
-  const keys = Object.keys(schema.properties)
-    .filter((key) => (key in table || !moved.includes(key)) && !(hasShape && MATRIX_KEYS.includes(key)))
-    .sort((a, b) => rank(a) - rank(b));
-  const isCommon = (key) => schema.properties[key]["x-common"] || isList(schema.properties[key]) || keys.length < 4;
-  const front = keys.filter((key) => isCommon(key) || key in table);
-  const back = keys.filter((key) => !front.includes(key));
-  const output = isSegment(path) ? valueAt(path.slice(0, -2)) : {};
+  const hasShape = "pixels" in schema.properties && !table.segment?.length && !("map" in table);
+  const keys = keysOf(schema, table).filter((key) => !(hasShape && MATRIX_KEYS.includes(key)));
   const build = (key) => {
-    const inherited = menus.inherited_keys.includes(key) && typeof output[key] !== "object" ? output[key] : undefined;
-    const own = { isRequired: schema.required?.includes(key), ...(inherited !== undefined && { default: inherited }) };
-    const simple = () => field({ ...schema.properties[key], ...own }, [...path, key]);
+    const simple = () => field(schemaAt(schema, path, key), [...path, key]);
     return key === "pixels" && hasShape ? matrixFields(path, simple) : simple();
   };
-  const [protocols, lists] = [front.filter((key) => key in PROTOCOLS), front.filter((key) => isList(schema.properties[key]))];
-  const plain = front.filter((key) => !protocols.includes(key) && !lists.includes(key));
-  const inputs = protocols.length && element("div", "protocols wide", element("h4", "", "Listens to"), ...protocols.map(build));
+  const groups = { plain: [], protocols: [], lists: [], rare: [] };
+  for (const key of keys) {
+    const own = schema.properties[key];
+    const isCommon = own["x-common"] || key in table || keys.length < 4;
+    groups[isList(own) ? "lists" : key in PROTOCOLS ? "protocols" : isCommon ? "plain" : "rare"].push(key);
+  }
+  const { plain, protocols, lists, rare } = groups;
   const name = typeof path.at(-1) === "number" ? `this ${path.at(-2)}` : PROTOCOLS[path.at(-1)];
-  const more = fold("more", [...path, "more"], name ? `More for ${name}` : "More", false, () => back.flatMap(build));
-  return [...plain.flatMap(build), inputs, ...lists.map(build), back.length && more].filter(Boolean);
+  return [
+    ...plain.flatMap(build),
+    protocols.length && element("div", "protocols wide", element("h4", "", "Listens to"), ...protocols.map(build)),
+    ...lists.map(build),
+    rare.length &&
+      fold("more", [...path, "more"], name ? `More for ${name}` : "More", false, () => rare.flatMap(build)),
+  ];
 }
 
 function field(schema, path) {
   const key = path.at(-1);
-  if (isList(schema)) return element("div", "field wide", valueAt(path)?.length && element("h4", "", "Segments"), listOf(schema, path));
+  if (isList(schema)) {
+    return element("div", "field wide", valueAt(path)?.length && element("h4", "", "Segments"), listOf(schema, path));
+  }
   if (isTable(schema)) return tableField(schema, path);
   const input = inputFor(schema, valueAt(path), menus.choices[key], (value) => typeValues({ path, value }));
   const needsHelp = path[0] !== "output" || !SELF_EVIDENT.includes(key);
@@ -99,9 +114,13 @@ function tableField(schema, path) {
   const key = path.at(-1);
   const isSet = valueAt(path) !== undefined;
   const source = !isSet && key in PROTOCOLS && inheritedFrom(path);
-  const input = checkbox(isSet || Boolean(source), (on) => change([{ path, value: on || source ? newTable(schema, key) : null }]));
+  const input = checkbox(isSet || Boolean(source), (on) =>
+    change([{ path, value: on || source ? newTable(schema, key) : null }]),
+  );
   input.indeterminate = Boolean(source);
-  const help = source ? `Inherited: it follows on from ${source}. Tick the box to give it an address of its own.` : !(key in PROTOCOLS) && schema.description;
+  const help = source
+    ? `Inherited: it follows on from ${source}. Tick the box to give it an address of its own.`
+    : !(key in PROTOCOLS) && schema.description;
   const node = labelled(title(key) + (source ? " (inherited)" : ""), path, input, help && element("small", "", help));
   node.classList.toggle("wide", Boolean(isSet || help));
   if (isSet) node.append(element("div", "fields", ...fields(schema, path)));

@@ -27,7 +27,11 @@ function showOutputs({ outputs }) {
   if (dialog.open) return;
   const menu = $("#guide-output");
   const chosen = menu.value;
-  fill(menu, outputs.map(({ name }) => name), (name) => option(name));
+  fill(
+    menu,
+    outputs.map(({ name }) => name),
+    (name) => option(name),
+  );
   if (outputs.some(({ name }) => name === chosen)) menu.value = chosen;
   $("#guide-virtual").hidden = outputs.find(({ name }) => name === menu.value).device !== "virtual";
 }
@@ -66,7 +70,8 @@ async function begin(title, guide) {
   const report = file && (await request("api/config/check", { json: { text: file.text } }))?.body;
   if (!report) return;
   const index = report.strips.findIndex((strip) => strip.name === name);
-  if (index < 0) return write($("#trouble"), "The config's file has a mistake, or is not what runs. Mend it under Settings.");
+  if (index < 0)
+    return write($("#trouble"), "The config's file has a mistake, or is not what runs. Mend it under Settings.");
   write($("#guide-title"), `${title}: ${name}`);
   write(refusal, "");
   write($("#notice"), "");
@@ -102,7 +107,9 @@ function colourOrder({ name, colours, first_leds: firstLeds }, table) {
     const question = `Step ${seen.length + 1} of ${colours.length - 1}: which colour are the first LEDs?`;
     step(question, element("div", "choices", ...choices), element("p", "quiet", other));
     $("#guide-controls").inert = true; // no answer before the colour shows
-    light({ output: name, led: firstLeds[segment ?? 0], slot: seen.length }).then(() => ($("#guide-controls").inert = false));
+    light({ output: name, led: firstLeds[segment ?? 0], slot: seen.length }).then(
+      () => ($("#guide-controls").inert = false),
+    );
   });
 }
 
@@ -138,8 +145,13 @@ function length({ name, leds, last_pixels: lastPixels }, table) {
 function listen({ name }, table) {
   chooseSegment(table, Object.keys(PROTOCOLS), async (segment) => {
     const arrivals = element("ul", "rows");
-    const advice = "sACN multicast is heard on the low universes, and on those that a console announces. For others, send to this bridge's address.";
-    step("Start your console. What it sends shows here, unless the outputs use all of it already.", arrivals, element("p", "quiet", advice));
+    const advice =
+      "sACN multicast is heard on the low universes, and on those that a console announces. For others, send to this bridge's address.";
+    step(
+      "Start your console. What it sends shows here, unless the outputs use all of it already.",
+      arrivals,
+      element("p", "quiet", advice),
+    );
     const adopt = (protocol, first, words) => {
       const key = protocol === "ddp" ? "offset" : "universe";
       const edits = (output, path) => {
@@ -154,7 +166,12 @@ function listen({ name }, table) {
       const what = place(protocol, first === last ? `${first}` : `${first}-${last}`, true);
       const start = protocol === "ddp" ? `DDP offset ${first}` : place(protocol, `${first}`, true);
       const about = element("small", "", `${counted(channels, "channel")} from ${sender}`);
-      return element("li", "", element("span", "", what, about), button("Use this", () => adopt(protocol, first, start), "primary"));
+      return element(
+        "li",
+        "",
+        element("span", "", what, about),
+        button("Use this", () => adopt(protocol, first, start), "primary"),
+      );
     };
     for (const mine = run; mine === run; await sleep(LISTEN_MS)) {
       const unpatched = (await request("api/unpatched"))?.body.unpatched ?? [];

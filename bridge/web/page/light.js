@@ -9,7 +9,12 @@ let timer;
 
 // `segment` is one of the status's; without it, the whole output. `control` looks pressed meanwhile.
 export async function light(output, segment, control) {
-  const wish = { output: output.name, led: (segment?.first ?? 0) + 1, count: (segment ?? output).leds, seconds: SECONDS };
+  const wish = {
+    output: output.name,
+    led: (segment?.first ?? 0) + 1,
+    count: (segment ?? output).leds,
+    seconds: SECONDS,
+  };
   const refusal = await command("api/light", wish);
   write($("#trouble"), refusal);
   clearTimeout(timer);

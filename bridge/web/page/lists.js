@@ -12,7 +12,9 @@ export function list(path, segmentKeys, fieldsOf) {
   const noun = path.at(-1);
   const rows = items.map((_, index) => {
     const own = [...path, index];
-    const heading = following(element("span", "cells"), (node) => fill(node, cells(own), (text) => element("span", "", text)));
+    const heading = following(element("span", "cells"), (node) =>
+      fill(node, cells(own), (text) => element("span", "", text)),
+    );
     const remove = button(`Remove this ${noun}`, () => removeItem(own, segmentKeys), "remove");
     return fold("row", own, heading, items.length === 1, () => [...fieldsOf(own), remove]);
   });
@@ -27,11 +29,19 @@ function cells(path) {
   const { name, pixels, map, chip, segment } = table;
   const width = table.width || table.zigzag;
   const plain = (pixels ?? map?.length) ? counted(pixels ?? map.length, "pixel") : "";
-  const size = segment?.length ? counted(segment.length, "segment") : width && pixels % width === 0 ? `${width} × ${pixels / width}` : plain;
-  const addressed = [table, segment?.[0] ?? {}].findLast((each) => Object.keys(PROTOCOLS).some((protocol) => protocol in each));
+  const size = segment?.length
+    ? counted(segment.length, "segment")
+    : width && pixels % width === 0
+      ? `${width} × ${pixels / width}`
+      : plain;
+  const addressed = [table, segment?.[0] ?? {}].findLast((each) =>
+    Object.keys(PROTOCOLS).some((protocol) => protocol in each),
+  );
   const places = Object.keys(PROTOCOLS)
     .filter((protocol) => addressed?.[protocol])
-    .map((protocol) => start(protocol, addressed[protocol].universe, addressed[protocol].channel ?? addressed[protocol].offset ?? 0));
+    .map((protocol) =>
+      start(protocol, addressed[protocol].universe, addressed[protocol].channel ?? addressed[protocol].offset ?? 0),
+    );
   return [
     `${name ?? `${capital(path.at(-2))} ${path.at(-1) + 1}`}`,
     [table.device && device(`${table.device}`), chip].filter(Boolean).join(" · "),

@@ -19,7 +19,8 @@ function showContact(lost, heardAt) {
   $("#offline").hidden = !lost;
   if (!lost) return;
   // The next status enables them again.
-  for (const control of document.querySelectorAll(".controls button, #remote :is(button, input)")) control.disabled = true;
+  for (const control of document.querySelectorAll(".controls button, #remote :is(button, input)"))
+    control.disabled = true;
   const age = heardAt ? `What you see is ${duration((Date.now() - heardAt) / 1000)} old. ` : "";
   write($("#offline-detail"), `${age}Check the Wi-Fi and the board's power. Still trying.`);
   write($("#verdict"), "No contact", "bad");

@@ -45,6 +45,17 @@ export function matrixFields(path, pixelsField) {
   const size = { width: columns, height: Math.ceil(pixels / columns) || undefined, snakes: Boolean(zigzag) };
   const set = (key) => (value) => typeValues(...editsFor(path, Object.assign(size, { [key]: value })));
   const side = (title, key) => labelled(title, [...path, key], textInput({ type: "integer" }, size[key], set(key)));
-  const snakes = labelled("Zigzag", [...path, "zigzag"], checkbox(size.snakes, set("snakes")), element("small", "", "Every second row runs back."));
-  return [shape, snakes, side("Width", "width"), side("Height", "height"), element("div", "wide", notesFor([...path, "pixels"]))];
+  const snakes = labelled(
+    "Zigzag",
+    [...path, "zigzag"],
+    checkbox(size.snakes, set("snakes")),
+    element("small", "", "Every second row runs back."),
+  );
+  return [
+    shape,
+    snakes,
+    side("Width", "width"),
+    side("Height", "height"),
+    element("div", "wide", notesFor([...path, "pixels"])),
+  ];
 }

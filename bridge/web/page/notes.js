@@ -23,7 +23,9 @@ function inTheFormsTerms(remark) {
 
 // A remark whose key is folded away goes to the nearest part of `form` that is in view.
 export function showNotes(form) {
-  const places = new Map([...form.querySelectorAll(".notes[data-path]")].map((node) => [node.dataset.path, [node, []]]));
+  const places = new Map(
+    [...form.querySelectorAll(".notes[data-path]")].map((node) => [node.dataset.path, [node, []]]),
+  );
   const { remarks, facts } = draft.report;
   for (const remark of remarks) {
     const path = [...remark.path];
@@ -35,7 +37,10 @@ export function showNotes(form) {
   for (const [node, notes] of places.values()) {
     fill(node, notes, (note) => ("is_problem" in note ? remarkItem(note) : element("li", "fact", note.text)));
     const input = document.getElementById(`key-${node.dataset.path}`);
-    input?.setAttribute("aria-invalid", notes.some((note) => note.is_problem));
+    input?.setAttribute(
+      "aria-invalid",
+      notes.some((note) => note.is_problem),
+    );
   }
   for (const node of form.querySelectorAll("[data-follows]")) node.dispatchEvent(new Event("follow"));
 }

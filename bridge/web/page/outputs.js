@@ -44,7 +44,8 @@ function remark(output) {
   }
   if (output.takeover) return ["The network is ignored until the time is up.", "test"];
   if (output.playing.length || !status.master.level) return [`${output.why}.`, "idle"];
-  if (output.state === "lost") return [`Data has stopped on ${listed(inputs(heard.length ? heard : protocols))}.`, "warn"];
+  if (output.state === "lost")
+    return [`Data has stopped on ${listed(inputs(heard.length ? heard : protocols))}.`, "warn"];
   if (output.state === "waiting") return [`No data yet on ${inputs(protocols).join(" or ")}.`, "idle"];
   if (!output.showing.length) return ["", "idle"];
   const black = output.preview.length === output.leds * 6 && !output.preview.match(/[^0]/);
@@ -116,7 +117,11 @@ function show() {
   const isTable = outputs.length > MAX_CARDS;
   $("#outputs").classList.toggle("table", isTable);
   $("#outputs").classList.toggle("locked", status.read_only);
-  fill($("#outputs"), outputs.map((output) => output.name), (name) => cards.get(name) ?? newCard(name));
+  fill(
+    $("#outputs"),
+    outputs.map((output) => output.name),
+    (name) => cards.get(name) ?? newCard(name),
+  );
   for (const output of outputs) {
     const card = cards.get(output.name);
     showHead(card, output, isTable);

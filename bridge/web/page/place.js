@@ -35,8 +35,14 @@ function coordinate(title, key, placeholder, help) {
 export const hasPlace = () => valueAt(["latitude"]) !== undefined && valueAt(["longitude"]) !== undefined;
 
 export function placeRow() {
-  const about = () => (hasPlace() ? `${valueAt(["latitude"])}, ${valueAt(["longitude"])}` : "Needed for dusk, dawn, sunset and sunrise");
-  const heading = element("span", "entry", element("strong", "", "Place"), following(element("small", ""), (node) => write(node, about())));
+  const about = () =>
+    hasPlace() ? `${valueAt(["latitude"])}, ${valueAt(["longitude"])}` : "Needed for dusk, dawn, sunset and sunrise";
+  const heading = element(
+    "span",
+    "entry",
+    element("strong", "", "Place"),
+    following(element("small", ""), (node) => write(node, about())),
+  );
   return fold("row", ["place"], heading, !hasPlace(), () => [
     coordinate("Latitude", "latitude", "such as 52.52", "South is negative."),
     coordinate("Longitude", "longitude", "such as 13.40", "West is negative."),

@@ -87,10 +87,13 @@ function drawBlock(context, { cells, columns, pitch, left, top, width, label, pa
 }
 
 function segmentAt(blocks, x, y) {
-  const holds = ({ left, width, top, bottom }) => x >= left && x <= left + width && y >= top - LABEL_HEIGHT && y <= bottom + MARGIN;
+  const holds = ({ left, width, top, bottom }) =>
+    x >= left && x <= left + width && y >= top - LABEL_HEIGHT && y <= bottom + MARGIN;
   const block = blocks.find(holds);
   if (!block) return null;
-  const [column, row] = [x - block.left, Math.max(0, y - block.top)].map((distance) => Math.floor(distance / block.pitch));
+  const [column, row] = [x - block.left, Math.max(0, y - block.top)].map((distance) =>
+    Math.floor(distance / block.pitch),
+  );
   return block.segment + block.parts.findLastIndex((cell) => cell <= row * block.columns + column);
 }
 
@@ -113,5 +116,6 @@ export function drawBar(canvas, output) {
     context.fillStyle = colour;
     context.fillRect(x, 0, 1, 1);
   }
-  for (const { first } of output.segments.slice(1)) context.clearRect(sampled(output, first), 0, Math.ceil(all.length / 100), 1);
+  for (const { first } of output.segments.slice(1))
+    context.clearRect(sampled(output, first), 0, Math.ceil(all.length / 100), 1);
 }

@@ -78,7 +78,12 @@ $("#apply").onclick = async () => {
   }
   dialog.close();
   const [waiting, ...others] = saved.waiting;
-  const lines = ["Applied and saved.", overlayWarning, waiting, others.length && `${counted(others.length, "more output")} must wait too.`];
+  const lines = [
+    "Applied and saved.",
+    overlayWarning,
+    waiting,
+    others.length && `${counted(others.length, "more output")} must wait too.`,
+  ];
   $("#notice").replaceChildren(...withCode(lines.filter(Boolean).join("\n")));
   draft.dispatchEvent(new Event("applied"));
 };

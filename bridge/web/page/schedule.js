@@ -1,18 +1,18 @@
 // The Schedule tab: the draft's [[schedule]] entries, and the place.
 
 import { ask } from "./api.js";
-import { COLOURS, colourName, swatch } from "./colours.js";
+import { WARM_WHITE, colourName, swatch } from "./colours.js";
 import { $, button, element, fill, onStatus, write } from "./dom.js";
 import { draft, isChecked, open, typeValues, valueAt } from "./draft.js";
 import { checkbox, labelled, menuOf } from "./fields.js";
 import { change, fold, unfolded } from "./folds.js";
 import { following, notesFor, showNotes } from "./notes.js";
+import { pictureField } from "./picture.js";
 import { hasPlace, placeRow } from "./place.js";
 import "./review.js";
 import { dateInputs, dateWords, dayButtons, dayWords, timeInputs, timeWords } from "./times.js";
 import { capital, listed, percent } from "./words.js";
 
-const WARM_WHITE = "#ff9329";
 const POWERS = [
   [true, "On"],
   [false, "Off"],
@@ -39,7 +39,8 @@ export function leave() {
 }
 
 function build() {
-  if (!draft.report.table) return form.replaceChildren(element("p", "", "The config's text has a mistake. Mend it under Settings."));
+  if (!draft.report.table)
+    return form.replaceChildren(element("p", "", "The config's text has a mistake. Mend it under Settings."));
   const entries = Array.isArray(valueAt(["schedule"])) ? valueAt(["schedule"]) : [];
   const rows = entries.map((_, index) => entryRow(["schedule", index], entries.length === 1));
   const about = entries.length
@@ -76,7 +77,10 @@ function adders(count) {
 }
 
 function entryRow(path, isAlone) {
-  const show = ([when, colour, what]) => [element("strong", "", when), element("small", "", colour && swatch(colour), what)];
+  const show = ([when, colour, what]) => [
+    element("strong", "", when),
+    element("small", "", colour && swatch(colour), what),
+  ];
   const heading = following(element("span", "entry"), (node) => fill(node, [entryWords(valueAt(path) ?? {})], show));
   const number = element("span", "quiet", `Entry ${path.at(-1) + 1}`);
   return fold("row", path, element("span", "title", heading, number), isAlone, () => entryFields(path));
@@ -100,8 +104,13 @@ function entryFields(path) {
     const [kind, ...details] = timeInputs(title, entry[key], set(at(key)));
     return labelled(title, at(key), kind, ...details);
   };
-  const days = Object.assign(element("div", "days", ...dayButtons(entry.days, set(at("days")))), { role: "group", ariaLabel: "Days" });
-  const seasonal = checkbox("dates" in entry, (on) => change([{ path: at("dates"), value: on ? "12-01..01-06" : null }]));
+  const days = Object.assign(element("div", "days", ...dayButtons(entry.days, set(at("days")))), {
+    role: "group",
+    ariaLabel: "Days",
+  });
+  const seasonal = checkbox("dates" in entry, (on) =>
+    change([{ path: at("dates"), value: on ? "12-01..01-06" : null }]),
+  );
   const dates = "dates" in entry && element("div", "dates", ...dateInputs(entry.dates, set(at("dates"))));
   const remove = () => {
     unfolded.clear();
@@ -110,24 +119,40 @@ function entryFields(path) {
   return [
     time("From", "from"),
     time("Until", "until"),
-    pictureField(path),
+    wide(pictureField(path, stored)),
     labelled("Brightness (%)", at("brightness"), percentInput(entry.brightness, set(at("brightness")))),
     labelled("Power", at("power"), menuOf(POWERS, entry.power, set(at("power")))),
     wide(labelled("Days", at("days"), days)),
     wide(labelled("Only part of the year", at("dates"), seasonal, dates)),
-    element("div", "buttons wide", button("Remove this entry", remove, "remove"), path.at(-1) > 0 && button("Move up", () => moveUp(path))),
+    element(
+      "div",
+      "buttons wide",
+      button("Remove this entry", remove, "remove"),
+      path.at(-1) > 0 && button("Move up", () => moveUp(path)),
+    ),
   ];
 }
 
 function moveUp(path) {
   const above = ["schedule", path.at(-1) - 1];
   unfolded.clear();
-  change([{ path: above, value: valueAt(path) }, { path, value: valueAt(above) }], `fold-${above}`);
+  change(
+    [
+      { path: above, value: valueAt(path) },
+      { path, value: valueAt(above) },
+    ],
+    `fold-${above}`,
+  );
 }
 
 function percentInput(share, changed) {
   const value = typeof share === "number" ? Number((share * 100).toFixed(2)) : (share ?? "");
-  const input = Object.assign(element("input", ""), { value, inputMode: "decimal", placeholder: "Leave as it is", autocomplete: "off" });
+  const input = Object.assign(element("input", ""), {
+    value,
+    inputMode: "decimal",
+    placeholder: "Leave as it is",
+    autocomplete: "off",
+  });
   input.oninput = () => {
     const typed = input.value.replace("%", "").replace(",", ".").trim();
     changed(typed ? (Number.isFinite(+typed) ? Number((typed / 100).toFixed(4)) : typed) : null);
@@ -135,45 +160,8 @@ function percentInput(share, changed) {
   return input;
 }
 
-function pictureField(path) {
-  const { colour, play } = valueAt(path);
-  const kind = colour !== undefined ? "colour" : play && "play";
-  const firsts = { colour: WARM_WHITE, play: stored.slice(0, 1) };
-  const choose = (chosen) => change(Object.keys(firsts).map((key) => ({ path: [...path, key], value: key === chosen ? firsts[key] : null })));
-  const kinds = [["colour", "A colour"], ["play", "Sequences"], [undefined, "Leave as it is"]];
-  const menu = menuOf(kinds.filter(([each]) => each !== "play" || stored.length || play), kind, choose);
-  const picker = { colour: colourPicker, play: sequencePicker }[kind]?.([...path, kind]);
-  return wide(labelled("Show", [...path, "show"], menu, picker, kind && notesFor([...path, kind])));
-}
-
-function colourPicker(path) {
-  const input = Object.assign(element("input", ""), { type: "color", ariaLabel: "Another colour" });
-  const presets = Object.entries(COLOURS).map(([colour, name]) =>
-    Object.assign(button(swatch(colour), () => pick(colour)), { value: colour, ariaLabel: capital(name), title: capital(name) }),
-  );
-  const mark = (colour) => {
-    if (/^#[0-9a-f]{6}$/.test(colour)) input.value = colour;
-    for (const preset of presets) preset.ariaPressed = preset.value === colour;
-  };
-  const pick = (colour) => {
-    mark(colour);
-    set(path)(colour);
-  };
-  input.oninput = () => pick(input.value);
-  mark(`${valueAt(path)}`.toLowerCase());
-  return element("div", "colours", ...presets, input);
-}
-
-// They play in the order in which they are ticked, which the entry's heading shows.
-function sequencePicker(path) {
-  let chosen = [valueAt(path)].flat();
-  const boxes = [...new Set([...chosen, ...stored])].map((name) => {
-    const tick = (on) => set(path)((chosen = on ? [...chosen, name] : chosen.filter((each) => each !== name)));
-    return element("label", "switch", checkbox(chosen.includes(name), tick), `${name}`);
-  });
-  return element("div", "", ...boxes);
-}
-
 draft.addEventListener("replaced", () => isOpen && build());
 draft.addEventListener("report", () => isOpen && draft.report.table && showNotes(form));
-onStatus(({ clock }) => write($("#board-clock"), `Times go by the board's clock, which says ${clock.now.slice(11, 16)} ${clock.zone}.`));
+onStatus(({ clock }) =>
+  write($("#board-clock"), `Times go by the board's clock, which says ${clock.now.slice(11, 16)} ${clock.zone}.`),
+);

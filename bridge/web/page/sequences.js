@@ -155,7 +155,9 @@ function show() {
   const { idle_list: idle, recording } = playback;
   const files = listing?.files ?? [];
   // A plain colour is no sequence, and the remote names it.
-  const lines = playback.summary.filter((line) => !playback.scheduled?.colour || !line.includes(playback.scheduled.colour));
+  const lines = playback.summary.filter(
+    (line) => !playback.scheduled?.colour || !line.includes(playback.scheduled.colour),
+  );
   $("#sequences").hidden = !editable && !files.length && !idle.length && !lines.length;
   write($("#sequence-now"), lines.join("\n") || "No sequence is playing.");
   write($("#sequence-stop"), recording ? "Stop and save" : "Stop");
@@ -164,8 +166,16 @@ function show() {
   $("#sequence-record").disabled = Boolean(recording);
   $("#idle").hidden = !idle.length;
   const isMissing = (name) => Boolean(listing) && !listing.unlisted && !isStored(name);
-  fill($("#sequence-files"), files.map((file) => [file, !status.read_only, editable]), fileRow);
-  fill($("#idle-files"), idle.map((name, place) => [name, place, idle, isMissing(name), editable]), idleRow);
+  fill(
+    $("#sequence-files"),
+    files.map((file) => [file, !status.read_only, editable]),
+    fileRow,
+  );
+  fill(
+    $("#idle-files"),
+    idle.map((name, place) => [name, place, idle, isMissing(name), editable]),
+    idleRow,
+  );
 }
 
 onStatus((newest) => {

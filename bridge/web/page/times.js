@@ -15,8 +15,12 @@ const onTheClock = (text) => `${text}`.padStart(5, "0").replace("24:00", "00:00"
 const offsetWords = (minutes) => `${Math.abs(minutes)} min ${minutes < 0 ? "before" : "after"}`;
 
 // { event, minutes } for a time such as "sunset-1h30m", or null for any other.
-export function sunTime(text) {
-  const [, event, sign, hours = 0, minutes = 0] = `${text}`.toLowerCase().replaceAll(" ", "").match(/^([a-z]+)(?:([+-])(?:([\d.]+)h)?(?:([\d.]+)m(?:in)?)?)?$/) ?? [];
+function sunTime(text) {
+  const [, event, sign, hours = 0, minutes = 0] =
+    `${text}`
+      .toLowerCase()
+      .replaceAll(" ", "")
+      .match(/^([a-z]+)(?:([+-])(?:([\d.]+)h)?(?:([\d.]+)m(?:in)?)?)?$/) ?? [];
   return SUN.includes(event) ? { event, minutes: (sign === "-" ? -1 : 1) * (hours * 60 + Number(minutes)) || 0 } : null;
 }
 
@@ -32,11 +36,18 @@ export function timeInputs(title, value, change) {
   const update = (part) => {
     Object.assign(sun, part);
     [clock.hidden, offset.hidden] = [Boolean(sun.event), !sun.event];
-    if (part) change(sun.event ? sun.event + (sun.minutes ? `${sun.minutes > 0 ? "+" : ""}${sun.minutes}m` : "") : clock.value);
+    if (part)
+      change(sun.event ? sun.event + (sun.minutes ? `${sun.minutes > 0 ? "+" : ""}${sun.minutes}m` : "") : clock.value);
   };
   const offsets = [...new Set([...OFFSETS, sun.minutes])].sort((a, b) => a - b);
-  const offset = menuOf(offsets.map((each) => [each, each ? offsetWords(each) : "exactly"]), sun.minutes, (minutes) => update({ minutes }));
-  const kind = menuOf([[null, "A time"], ...SUN.map((each) => [each, capital(each)])], sun.event, (event) => update({ event }));
+  const offset = menuOf(
+    offsets.map((each) => [each, each ? offsetWords(each) : "exactly"]),
+    sun.minutes,
+    (minutes) => update({ minutes }),
+  );
+  const kind = menuOf([[null, "A time"], ...SUN.map((each) => [each, capital(each)])], sun.event, (event) =>
+    update({ event }),
+  );
   clock.oninput = () => update({});
   update();
   return [kind, named(clock, `${title}: time`), named(offset, `${title}: offset`)];
@@ -76,10 +87,14 @@ export function dateWords(dates) {
 export function dateInputs(dates, change) {
   const ends = datePair(dates);
   const menu = (end, part, labels, name) => {
-    const input = menuOf(labels.map((label, index) => [index + 1, `${label}`]), ends[end][part], (number) => {
-      ends[end][part] = number;
-      change(ends.map((each) => each.map(twoDigits).join("-")).join(".."));
-    });
+    const input = menuOf(
+      labels.map((label, index) => [index + 1, `${label}`]),
+      ends[end][part],
+      (number) => {
+        ends[end][part] = number;
+        change(ends.map((each) => each.map(twoDigits).join("-")).join(".."));
+      },
+    );
     return named(input, name);
   };
   const days = Array.from({ length: 31 }, (_, index) => index + 1);

@@ -34,6 +34,10 @@ function packetRow([protocol, { received, dropped, kernel_drops: lost }]) {
 
 onStatus((status) => {
   fill($("#inputs"), status.inputs, inputRows);
-  fill($("#packets"), Object.keys(PROTOCOLS).map((protocol) => [protocol, status.packets[protocol]]), packetRow);
+  fill(
+    $("#packets"),
+    Object.keys(PROTOCOLS).map((protocol) => [protocol, status.packets[protocol]]),
+    packetRow,
+  );
   $("#truncated").hidden = !status.inputs_truncated;
 });

@@ -44,7 +44,7 @@ function mendLabel({ key, value }) {
 
 function messageRow({ kind, text, mend }) {
   const [title, tone] = KINDS[kind];
-  const propose = async () => (await import("./mend.js")).propose(mend);
+  const propose = async () => (await import("./mend.js")).propose({ text, mend });
   const offer = mend && Object.assign(button(`${mendLabel(mend)}…`, propose, "primary"), { id: `mend-${mend.key}` });
   return element("li", tone, element("strong", "", title), " ", ...withCode(text), offer);
 }
@@ -72,7 +72,11 @@ onStatus((status) => {
   const isUrgent = ({ kind, mend }) => kind === "error" || kind === "hint" || mend;
   const losses = lost(status).length ? [{ kind: "loss", text: `on ${listed(lost(status))}.` }] : [];
   showUrgent([...messages.filter(isUrgent), ...losses]);
-  fill($("#remarks"), messages.filter((message) => !isUrgent(message)), messageRow);
+  fill(
+    $("#remarks"),
+    messages.filter((message) => !isUrgent(message)),
+    messageRow,
+  );
   $("#welcome").hidden = !editable || outputs.some((output) => output.device !== "virtual");
   $("#read-only").hidden = !readOnly;
   $("#no-editor").hidden = readOnly || editable;

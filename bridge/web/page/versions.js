@@ -22,11 +22,20 @@ function versionItem({ name, saved_at: savedAt, changes, change_count: changeCou
   const when = new Date(savedAt * 1000).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
   const title = element("span", "", name === "undone" ? "Last undone" : `Version ${name}`, element("small", "", when));
   const restore = button("Restore", async () => propose((await readFile(path))?.text));
-  const more = changeCount > changes.length && element("li", "quiet", `and ${counted(changeCount - changes.length, "more change")}`);
+  const more =
+    changeCount > changes.length &&
+    element("li", "quiet", `and ${counted(changeCount - changes.length, "more change")}`);
   const none = !changeCount && element("li", "quiet", "Only comments or layout.");
   const heading = element("small", "", name === "undone" ? "Restoring it changes:" : "The next save changed:");
   const story = element("div", "story", heading, element("ul", "changes", ...changes.map(changeItem), more, none));
-  return element("li", "", title, button("Download", () => download(path, `bridge-${name}.toml`)), restore, story);
+  return element(
+    "li",
+    "",
+    title,
+    button("Download", () => download(path, `bridge-${name}.toml`)),
+    restore,
+    story,
+  );
 }
 
 async function download(path, name) {
@@ -40,7 +49,8 @@ async function propose(text) {
   await replaceText(text);
   // An older text, or another board's, may have another token, which HTTP may not change.
   const differs = draft.report.table && draft.report.remarks.some(({ path }) => path[0] === "http");
-  if (differs) await reshape({ path: ["http"], value: null }, ...http.map(([key, value]) => ({ path: ["http", key], value })));
+  if (differs)
+    await reshape({ path: ["http"], value: null }, ...http.map(([key, value]) => ({ path: ["http", key], value })));
   review(differs ? ["[http] stays as it is now, with its token."] : []);
 }
 

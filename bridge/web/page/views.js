@@ -28,14 +28,17 @@ async function route() {
   write($("#notice"), "");
   scrollTo(0, 0);
   if (!SCRIPTS[name]) return;
-  const script = await import(SCRIPTS[name]).catch(() => write($("#trouble"), "This tab did not load. Reload the page."));
+  const script = await import(SCRIPTS[name]).catch(() =>
+    write($("#trouble"), "This tab did not load. Reload the page."),
+  );
   if (view !== shown || !script) return;
   view.script = script;
   script.enter(name, status);
 }
 
 // They stick to the top of the screen, so a tap puts them away, unless it selects their text.
-for (const banner of [$("#trouble"), $("#notice")]) banner.onclick = () => getSelection().isCollapsed && write(banner, "");
+for (const banner of [$("#trouble"), $("#notice")])
+  banner.onclick = () => getSelection().isCollapsed && write(banner, "");
 addEventListener("hashchange", route);
 onStatus((newest) => {
   status = newest;

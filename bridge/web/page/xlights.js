@@ -14,7 +14,11 @@ export async function enter() {
   const menus = board !== false && (await request(`api/config/menus?${new URLSearchParams({ board })}`))?.body;
   if (!menus) return;
   const hats = menus.choices.hat.map(({ value, label }) => option(value, `Lanes on ${label}`));
-  offer($("#import-chip"), option("", "As each port says"), ...menus.choices.chip.map(({ value, label }) => option(value, label)));
+  offer(
+    $("#import-chip"),
+    option("", "As each port says"),
+    ...menus.choices.chip.map(({ value, label }) => option(value, label)),
+  );
   offer($("#import-lanes"), option("", "None: SPI buses"), option(PLAIN_LANES, "Ports on lanes"), ...hats);
   $("#import-lanes").parentElement.hidden = !menus.has_lanes;
 }
@@ -22,12 +26,17 @@ export async function enter() {
 function offer(menu, ...options) {
   const chosen = menu.value;
   menu.replaceChildren(...options);
-  menu.selectedIndex = Math.max(0, options.findIndex(({ value }) => value === chosen));
+  menu.selectedIndex = Math.max(
+    0,
+    options.findIndex(({ value }) => value === chosen),
+  );
 }
 
 // The form's parts for the options that are set.
 function importOptions() {
-  const [chip, lanes, ports, chain] = ["chip", "lanes", "ports", "chain"].map((name) => $(`#import-${name}`).value.trim());
+  const [chip, lanes, ports, chain] = ["chip", "lanes", "ports", "chain"].map((name) =>
+    $(`#import-${name}`).value.trim(),
+  );
   const parts = { chip, ports, chain, dpi: lanes && "1", hat: lanes !== PLAIN_LANES && lanes };
   return Object.fromEntries(Object.entries(parts).filter(([, value]) => value));
 }
@@ -51,7 +60,11 @@ async function take(given) {
   $("#controllers").replaceChildren();
   write($("#trouble"), strangers.length ? `${strangers[0]} is neither of the two files.` : "");
   const answer = files.networks && files.models && (await send({}));
-  if (answer) $("#controllers").replaceChildren(element("h4", "", "Which controller is this bridge?"), ...answer.controllers.map(choice));
+  if (answer)
+    $("#controllers").replaceChildren(
+      element("h4", "", "Which controller is this bridge?"),
+      ...answer.controllers.map(choice),
+    );
 }
 
 function fileItem(kind) {
@@ -60,7 +73,8 @@ function fileItem(kind) {
 
 function choice({ name, description, importable }) {
   const node = button(element("strong", "", name), async () => {
-    const answer = (await open()) && (await send({ ...importOptions(), controller: name, config: new Blob([draft.report.text]) }));
+    const answer =
+      (await open()) && (await send({ ...importOptions(), controller: name, config: new Blob([draft.report.text]) }));
     if (!answer) return;
     await replaceText(answer.text);
     review(answer.notes.map((note) => note.replace(`controller "${name}": `, "")));
