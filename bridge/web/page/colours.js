@@ -12,11 +12,13 @@ export const COLOURS = {
   "#0000ff": "blue",
 };
 
-export const colourName = (colour) => COLOURS[colour.toLowerCase()] ?? `colour ${colour}`;
+// A config may leave the # out.
+export const hex = (colour) => `${colour}`.toLowerCase().replace(/^#?/, "#");
+export const colourName = (colour) => COLOURS[hex(colour)] ?? `colour ${hex(colour)}`;
 
 export function swatch(colour) {
   const dot = element("span", "dot");
-  dot.style.backgroundColor = colour;
+  dot.style.backgroundColor = hex(colour);
   return dot;
 }
 
@@ -24,5 +26,5 @@ export function swatch(colour) {
 export function withSwatches(text) {
   return capital(text)
     .split(/(#[0-9a-f]{6})\b/)
-    .flatMap((part, index) => (index % 2 ? [swatch(part), part] : part));
+    .map((part, index) => (index % 2 ? element("span", "hex", swatch(part), part) : part));
 }

@@ -15,7 +15,6 @@ const TITLES = {
   fseq: "Place in sequences",
   order: "Colour order",
   control: "A desk's control channels",
-  dpi: "Lanes (experimental)",
 };
 // Their titles and figures say enough, and the form stays short.
 const SELF_EVIDENT = ["name", "chip", "device", "pixels", "order", "reverse", "universe", "channel"];
@@ -32,7 +31,7 @@ const title = (key) => TITLES[key] ?? capital(words(key).join(" "));
 export function buildForm(schema, newMenus) {
   menus = newMenus;
   // The schedule and its place have a tab of their own.
-  const { output, http, schedule, latitude, longitude, ...rest } = schema.properties;
+  const { output, http, dpi, schedule, latitude, longitude, ...rest } = schema.properties;
   const tables = Object.keys(rest).filter((key) => isTable(rest[key]));
   const own = Object.fromEntries(Object.entries(rest).filter(([key]) => !tables.includes(key)));
   const parts = [
@@ -45,7 +44,7 @@ export function buildForm(schema, newMenus) {
     listOf(output, ["output"]),
     element("h2", "", "The bridge"),
     element("div", "table", ...parts),
-    element("p", "quiet", "The token and the rest of [http] can only be changed in the file on the board."),
+    element("p", "quiet", "[http], with the token, and [dpi] can only be changed in the file on the board."),
   );
   showNotes($("#form"));
 }

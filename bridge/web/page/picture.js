@@ -1,6 +1,6 @@
 // What a schedule entry shows: a colour, or sequences.
 
-import { COLOURS, WARM_WHITE, swatch } from "./colours.js";
+import { COLOURS, WARM_WHITE, hex, swatch } from "./colours.js";
 import { button, element } from "./dom.js";
 import { typeValues, valueAt } from "./draft.js";
 import { checkbox, labelled, menuOf } from "./fields.js";
@@ -18,7 +18,7 @@ export function pictureField(path, stored) {
   const kinds = [
     ["colour", "A colour"],
     ["play", "Sequences"],
-    [undefined, "Leave as it is"],
+    [undefined, "Unchanged"],
   ];
   const menu = menuOf(
     kinds.filter(([each]) => each !== "play" || stored.length || play),
@@ -46,7 +46,7 @@ function colourPicker(path) {
     typeValues({ path, value: colour });
   };
   input.oninput = () => pick(input.value);
-  mark(`${valueAt(path)}`.toLowerCase());
+  mark(hex(valueAt(path)));
   return element("div", "colours", ...presets, input);
 }
 

@@ -16,7 +16,7 @@ import { capital, listed, percent } from "./words.js";
 const POWERS = [
   [true, "On"],
   [false, "Off"],
-  [undefined, "Leave as it is"],
+  [undefined, "Unchanged"],
 ];
 const form = $("#schedule");
 let stored = []; // the sequences' names
@@ -88,7 +88,7 @@ function entryRow(path, isAlone) {
 
 function entryWords({ from, until, days, dates, colour, play, brightness, power }) {
   const effects = [
-    colour && colourName(`${colour}`),
+    colour && colourName(colour),
     Array.isArray(play) && `play ${listed(play, 3)}`,
     brightness !== undefined && `${percent(brightness)} brightness`,
     power !== undefined && (power ? "power on" : "power off"),
@@ -150,7 +150,7 @@ function percentInput(share, changed) {
   const input = Object.assign(element("input", ""), {
     value,
     inputMode: "decimal",
-    placeholder: "Leave as it is",
+    placeholder: "Unchanged",
     autocomplete: "off",
   });
   input.oninput = () => {
