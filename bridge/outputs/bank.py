@@ -62,7 +62,6 @@ class Bank:
     ) -> None:
         self.strips = {name: seat.strip for name, seat in seats.items()}
         self.strands = {name: seat.strand for name, seat in seats.items()}
-        self.writers = self.feeds = self.strands
         self._shared, self._seats, self._reaches, self._board = shared, seats, reaches, board
         self._lineups: dict[Writer, list[Seat]] = {writer: [] for writer in reaches}
         for seat in seats.values():
@@ -135,9 +134,6 @@ class Bank:
             if self._board and (hint := wire_hint(strand.strip.output, self._board, list(strand.tally.durations))):
                 hints.append(hint)
         return hints
-
-    def warnings(self, now: float) -> list[str]:
-        return [hint.text for hint in self.hints(now)]
 
     def wire_ratio(self, name: str) -> float | None:
         """The time that the output's frames take on the wire, as a share of the planned time."""
@@ -239,7 +235,8 @@ class Bank:
             if writer not in old._lineups:
                 leaving = _writer_of(reach, {each: its for each, its in running.items() if each.is_stopped})
                 trials.append((writer.start(seats, on_trial=bool(old._seats), after=leaving), output))
-                running.pop(leaving or writer, None)
+                if leaving:
+                    del running[leaving]
                 running[writer] = reach
             elif _needs_trial(old._lineups[writer][0].strip.output, output):
                 trials.append((writer.try_out(output), output))

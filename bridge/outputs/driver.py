@@ -14,6 +14,7 @@ from bridge.model import VIRTUAL, Output
 from bridge.outputs.device import Device, Sent
 from bridge.outputs.spi import SpiDevice
 from bridge.outputs.strip import Shown, Strip, Wire
+from bridge.pixels.power import raises_a_trim
 
 _NEVER_TAKEN = (errno.EMSGSIZE, errno.EINVAL, errno.ERANGE)  # the device works, but not with these settings
 
@@ -69,20 +70,28 @@ class Driver:
         for group in tails.values():
             self._blank(group)
 
-    def set_parameters(self, strip: Strip | None) -> None:
-        """Leaves the chips with this strip's parameters, and all others with none."""
-        wanted = strip if strip and strip.output.parameters else None
-        old = self._trimmed
-        if old and not (wanted and _covers(wanted.output, old.output)):
+    def set_parameters(self, strip: Strip, coming: Sequence[Wire]) -> None:
+        """Leaves the chips with this strip's parameters, and all others with none, before the `coming` frame."""
+        new, old = strip.output, self._trimmed.output if self._trimmed else None
+        # The picture on the LEDs was not made for more current, nor is the coming one for any trim that goes down.
+        may_pass_budget = bool(self._lit and new.max_current_ma) and raises_a_trim(new, old)
+        if old and (not _covers(new, old) or (may_pass_budget and raises_a_trim(old, new))):
+            self.take_back_parameters()
+        if not new.parameters:
+            return
+        if may_pass_budget:
+            self.write(coming)
+        device, command = self.open(new), strip.encode_parameters()
+        self._trimmed = strip
+        if command != self._command:
+            device.write_command(command)
+            self._command = command
+
+    def take_back_parameters(self) -> None:
+        if strip := self._trimmed:
             with _unless_never_taken():
-                self._open_as_before(old.output).write_command(old.encode_default_parameters())
+                self._open_as_before(strip.output).write_command(strip.encode_default_parameters())
             self._trimmed, self._command = None, b""
-        if wanted:
-            device, command = self.open(wanted.output), wanted.encode_parameters()
-            self._trimmed = wanted
-            if command != self._command:
-                device.write_command(command)
-                self._command = command
 
     def try_out(self, output: Output) -> None:
         """Fails if the device would not take this output. The LEDs keep their picture."""
@@ -128,7 +137,8 @@ class Driver:
 
 
 def _covers(new: Output, old: Output) -> bool:
-    return new.profile == old.profile and new.leds >= old.leds
+    """Whether its parameters replace the old ones in every chip."""
+    return new.parameters is not None and new.profile == old.profile and new.leds >= old.leds
 
 
 def _settings_of(output: Output) -> tuple[object, ...]:

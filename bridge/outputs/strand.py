@@ -27,7 +27,7 @@ def patience(output: Output, transfers: int = 1) -> float:
 class Strand:
     """It outlasts a reload that keeps its LEDs. The writer's thread changes it, and any thread may read it."""
 
-    def __init__(self, strip: Strip, inbox: Inbox | None = None) -> None:
+    def __init__(self, strip: Strip, inbox: Inbox) -> None:
         self.strip, self.inbox = strip, inbox
         self.frame: Frame | None = strip.black  # None from a reload until the new strip's first frame
         self.guide: Guide | None = None
@@ -60,7 +60,7 @@ class Strand:
 
     @property
     def skipped(self) -> int:
-        return self._skipped_before + (self.inbox.skipped if self.inbox else 0)
+        return self._skipped_before + self.inbox.skipped
 
     @property
     def shown(self) -> Shown | None:

@@ -21,11 +21,8 @@ from bridge.outputs.guide import Guide, Picture, compile_guide
 from bridge.outputs.mailbox import Inbox, new_mailbox
 from bridge.outputs.relay import GUARD_SECONDS, Relay
 from bridge.outputs.strand import Strand
-from bridge.outputs.strip import Shown, Strip
-from bridge.outputs.tally import LATENCY_BUCKETS
+from bridge.outputs.strip import Strip
 from bridge.pixels.layout import Frame
-
-__all__ = ["LATENCY_BUCKETS", "Seat", "Shown", "Writer"]
 
 RETRY_SECONDS = 0.25
 WARNING_SECONDS = 60.0
@@ -171,7 +168,7 @@ class Writer:
 
     def _new_relay(self, now: float) -> Relay | None:
         strand = self._strands[0]
-        if not (self._settled and strand.inbox and strand.shows_its_frames) or self._is_gliding(now):
+        if not (self._settled and strand.shows_its_frames) or self._is_gliding(now):
             return None
         return Relay.if_possible(
             strand.strip, strand.inbox, self._driver.device, master=self._master, due=self._due, guard_at=self._guard_at
@@ -193,7 +190,7 @@ class Writer:
         """Returns the strands that have a new frame to show. A frame for a strip that has left is dropped."""
         fresh = []
         for strand in self._strands:
-            if strand.inbox and strand.inbox in mail:
+            if strand.inbox in mail:
                 strand.frame = mail[strand.inbox]
                 if not strand.guide:
                     fresh.append(strand)
@@ -206,7 +203,7 @@ class Writer:
         if not self._settled:
             self._driver.blank_beyond([strand.driven for strand in self._strands])
             if wires and not self._on_trial:
-                self._driver.set_parameters(self._strands[0].strip)
+                self._driver.set_parameters(self._strands[0].strip, list(wires.values()))
         if wires:
             sent = self._driver.write(list(wires.values()))
             for strand, wire in wires.items():
@@ -330,7 +327,7 @@ class Writer:
                 with contextlib.suppress(OSError):
                     driver.device.restore_settings()
             driver.blank_beyond([])
-            driver.set_parameters(None)
+            driver.take_back_parameters()
         finally:
             driver.close()
 

@@ -20,6 +20,18 @@ def trims_of(output: Output, segment: Segment) -> tuple[int, ...]:
     return _reordered(output.parameters.trims, output, segment) if output.parameters else (0,) * len(output.order)
 
 
+def raises_a_trim(new: Output, old: Output | None) -> bool:
+    """Whether any place on the wire has a higher trim than before."""
+    after = _trims_along(new)
+    before = _trims_along(old)[: len(after)] if old else after[:0]
+    return bool((after[: len(before)] > before).any() or after[len(before) :].any())
+
+
+def _trims_along(output: Output) -> NDArray[np.int_]:
+    trims = [trims_of(output, segment) for segment in output.segments]
+    return np.repeat(trims, [segment.leds for segment in output.segments], axis=0).ravel()
+
+
 def ma_per_code(output: Output, segment: Segment) -> NDArray[np.float64]:
     """What each colour of one LED draws for each step of its code, in wire order."""
     profile = output.profile

@@ -157,6 +157,22 @@ def test_a_stop_blanks_first_and_then_takes_the_trim_back(board):
     assert [word for word, _ in sk6112_story(board)] == ["trim", "black", "lit", "black", "no trim"]
 
 
+@pytest.mark.parametrize(
+    ("trim", "story"),
+    [
+        ({"r": 31, "g": 31}, ["lit", "trim", "lit"]),
+        ({"r": 10}, ["trim", "lit"]),
+        ({"g": 31}, ["no trim", "lit", "trim", "lit"]),
+    ],
+)
+def test_no_picture_stands_at_a_trim_that_its_budget_did_not_count(board, trim, story):
+    limited = UNTRIMMED | {"max_current_ma": 20}
+    board.load(limited | {"unverified_parameters": {"pwm_hz": 1180, "trim": {"r": 31}}})
+    light(board)
+    board.load(limited | {"unverified_parameters": {"pwm_hz": 1180, "trim": trim}})
+    wait_for(lambda: [word for word, _ in sk6112_story(board)[3:]] == story)
+
+
 def test_leds_that_a_reload_cuts_off_lose_their_trim(board):
     board.load(TRIMMED | {"pixels": 5})
     light(board)
