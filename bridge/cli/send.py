@@ -6,7 +6,6 @@ import re
 import sys
 from dataclasses import replace
 from ipaddress import IPv4Address
-from pathlib import Path
 
 from bridge.cli.options import add_config_argument, between, default_config, protocol_among, resolve
 from bridge.common.errors import UserError

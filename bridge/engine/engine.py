@@ -4,42 +4,28 @@ receive() each packet, tick() at next_deadline(), and after any call act on what
 """
 
 import functools
-from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from ipaddress import IPv4Address, IPv4Network
 from math import inf
 
-from bridge.engine.carry import carry_over, former_names
-from bridge.engine.events import Event, Inbox, Layer, Picture
-from bridge.engine.frames.feed import Sender
-from bridge.engine.frames.router import Router
+from bridge.engine.events import Event, Inbox, Join, Layer, Picture
+from bridge.engine.frames import Table
 from bridge.engine.inputs.artnet import ArtnetInput
 from bridge.engine.inputs.ddp import DdpInput
 from bridge.engine.inputs.sacn import SacnInput
+from bridge.engine.inputs.survey import Survey
 from bridge.engine.inputs.unpatched import Unpatched, UnpatchedLog
+from bridge.engine.merge.router import Datagram
 from bridge.engine.merge.universe import Universe
 from bridge.engine.show.arbiter import Arbiter
-from bridge.engine.show.patch import Patch, compile_patches
+from bridge.engine.show.carry import carry_over, former_names
+from bridge.engine.show.patch import Patch
+from bridge.engine.show.stage import DESK, Stage, outputs_of
 from bridge.model import Config
 from bridge.pixels.patterns import Override
-from bridge.protocols import PROTOCOLS, Drop, DropError, Protocol, artnet, ddp, sacn
+from bridge.protocols import Drop, DropError, Protocol, artnet, ddp, sacn
 
-Packet = artnet.Dmx | artnet.Sync | sacn.Data | sacn.Sync | ddp.Block
 Question = artnet.Poll | ddp.Query
-_ARTNET = artnet.Dmx | artnet.Sync
-_PARSERS: dict[Protocol, Callable[[bytes], Packet | Question]] = {
-    "artnet": artnet.parse,
-    "sacn": sacn.parse,
-    "ddp": ddp.parse,
-}
-
-
-@dataclass(slots=True)
-class Dropped:
-    count: int = 0
-    sender: str = ""  # of the latest
-    at: float = -inf
 
 
 class Engine:
@@ -48,142 +34,163 @@ class Engine:
     def __init__(self, config: Config) -> None:
         self.on_change: Callable[[], None] = lambda: None  # called when a change from outside may have left events
         self.inbox_of: Callable[[str], Inbox | None] = lambda output: None
-        self.desk_heard = -inf  # when the control channels last arrived
-        self._router, self._unpatched = Router(), UnpatchedLog()
-        self.artnet = ArtnetInput(self._router, self._unpatched)
-        self.sacn = SacnInput(self._router, self._unpatched)
-        self.ddp = DdpInput(self._router, self._unpatched)
-        self.packets = dict.fromkeys(PROTOCOLS, 0)
-        self.dropped = {(protocol, reason): Dropped() for protocol in PROTOCOLS for reason in Drop}
-        self._patch(config, -inf)
+        self._stage, self._unpatched, self._survey = Stage(), UnpatchedLog(), Survey()
+        self.artnet = ArtnetInput(self._stage, self._unpatched, config.network)
+        self.sacn = SacnInput(self._stage, self._unpatched, config.network)
+        self.ddp = DdpInput(self._stage, self._unpatched, config.network)
+        self._inputs = self.artnet, self.sacn, self.ddp
+        self.tables: dict[Protocol, Table] = {
+            "artnet": self.artnet.router.table,
+            "sacn": self.sacn.router.table,
+            "ddp": self.ddp.router.table,
+        }
+        self.dropped = self._stage.dropped
+        self.count_drop = self._stage.count_drop
+        self._patch(config, -inf, {})
 
     @property
-    def arbiters(self) -> dict[str, Arbiter]:
-        return self._router.arbiters
+    def packets(self) -> dict[Protocol, int]:
+        return {protocol: table.packets for protocol, table in self.tables.items()}
 
     @property
     def universes(self) -> dict[tuple[Protocol, int], Universe]:
-        return {(protocol, n): each for protocol, dmx in self._dmx().items() for n, each in dmx.universes.items()}
+        inputs: dict[Protocol, ArtnetInput | SacnInput] = {"artnet": self.artnet, "sacn": self.sacn}
+        return {(protocol, n): each for protocol, dmx in inputs.items() for n, each in dmx.universes.items()}
 
     @property
-    def senders(self) -> list[Sender]:
-        hosts = [host.sender for host in self.ddp.hosts.values()]
-        return [*self.artnet.senders.values(), *self.sacn.senders.values(), *hosts]
+    def desk_heard(self) -> float:
+        """When the control channels last arrived."""
+        canvases = self._stage.arbiters[DESK].canvases.values() if self.config.control else ()
+        return max((inlet.origin.heard for each in canvases for inlet in each.inlets.values()), default=-inf)
 
-    @property
-    def has_events(self) -> bool:
-        return self._router.has_events
-
-    def receive(self, protocol: Protocol, data: bytes, address: str, now: float) -> Question | None:
+    def receive(self, protocol: Protocol, data: bytes, address: str, now: float, port: int = 0) -> Question | None:
         """Returns a question that the caller should answer, if the packet was one."""
-        return self._decide(protocol, data, address, now)
+        if self.tables[protocol].offer(data, address, port, now):
+            return None
+        return self.decide(protocol, Datagram(data, address, port, now))
+
+    def decide(self, protocol: Protocol, datagram: Datagram) -> Question | None:
+        """The second half of receive(), for a reader that offers packets to the table itself."""
+        try:
+            if not self.allows(datagram.address):
+                raise DropError(Drop.NOT_ALLOWED)
+            if protocol == "sacn":
+                self._decide_sacn(sacn.parse(datagram.data), datagram)
+                return None
+            packet = artnet.parse(datagram.data) if protocol == "artnet" else ddp.parse(datagram.data)
+            if isinstance(packet, Question):
+                return packet
+            if isinstance(packet, ddp.Block):
+                self.ddp.receive(packet, datagram)
+            else:
+                self.artnet.receive(packet, datagram)
+        except DropError as error:
+            self.count_drop(protocol, error.reason, datagram.address, datagram.at)
+        return None
 
     def next_deadline(self) -> float:
-        return min(self._router.due, self.sacn.due, *(arbiter.due for arbiter in self.arbiters.values()))
+        dues = [arbiter.due for arbiter in self._stage.arbiters.values()]
+        dues += [table.due for table in self.tables.values()]
+        return min(self.artnet.due, self.sacn.due, self.ddp.due, self._survey.due, *dues)
 
     def tick(self, now: float) -> None:
-        self.sacn.tick(now)
-        self._router.tick(now)  # before the arbiters, so that a stream's last frame comes before its loss
-        for name, arbiter in self.arbiters.items():
+        # In this order, so that a stream's last frame comes before its loss.
+        for table in self.tables.values():
+            table.tick(now)
+        for rules in self._inputs:
+            rules.tick(now)
+        for arbiter in self._stage.arbiters.values():
             if now >= arbiter.due:
                 changed, lost = arbiter.tick(now)
-                for protocol, dmx in self._dmx().items() if lost else ():
-                    for number in arbiter.patch.pixel_universes(protocol, lost):
-                        dmx.universes[number].forget(name)
-                if changed:
-                    self._router.show(arbiter, now)
+                self._stage.touch(arbiter)
+                if lost:
+                    self.artnet.forget(arbiter, lost, now)
+                    self.sacn.forget(arbiter, lost, now)
+                if changed or arbiter.output.name == DESK:
+                    self._stage.show(arbiter, now)
+        if self._survey.tick(now):
+            self._stage.events.append(Join(None))
 
     def take_events(self) -> list[Event]:
-        """Oldest first."""
-        return self._router.take_events()
+        """Oldest first. The caller acts on them before it gives the engine another packet."""
+        return self._stage.take_events(self.inbox_of)
 
     def reconfigure(self, config: Config, now: float, patches: Mapping[str, Patch] | None = None) -> None:
         """Keeps sources, counters and the picture. Every output gets a frame in its new layout."""
         self._unpatched.clear()
-        self._router.take_events()
-        with self._router.silenced():
-            self._patch(config, now, patches)
-        for arbiter in self.arbiters.values():
-            self._router.show(arbiter, now)
+        self._patch(config, now, patches or {})
+        for arbiter in self._stage.arbiters.values():
+            self._stage.show(arbiter, now)
         self.on_change()
 
     def set_override(self, output: str, override: Override | None, now: float) -> None:
         """None hands the output back."""
         if self.arbiters[output].set_override(override):
-            self._router.show(self.arbiters[output], now)
+            self._stage.show(self.arbiters[output], now)
         self.on_change()
 
     def play(self, layer: Layer, pictures: Mapping[str, Picture], now: float) -> None:
         """A sequence's next frame, by output. The layer ends on the outputs that are left out."""
         for name, arbiter in self.arbiters.items():
             if arbiter.play(layer, pictures.get(name)):
-                self._router.show(arbiter, now)
+                self._stage.show(arbiter, now)
         self.on_change()
 
     def tap(self, tapped: bool) -> None:
         """Starts or stops the Received events."""
-        self._router.tapped = tapped
+        self._stage.tapped = tapped
+        for arbiter in self.arbiters.values():
+            self._stage.touch(arbiter)
+        self.on_change()
+
+    def survey(self, now: float) -> None:
+        """Somebody is looking for consoles, so more of sACN's multicast groups are worth joining for a while."""
+        if self._survey.prolong(now):
+            self._stage.events.append(Join(None))
+        self.on_change()
+
+    def groups(self) -> set[int]:
+        """The sACN universes whose multicast groups are needed."""
+        return self.sacn.groups() | self._survey.groups
 
     def showing(self, output: str) -> set[str]:
         return self.arbiters[output].showing
 
     def live_channels(self, output: str) -> bytes:
-        return bytes(self.arbiters[output].canvas.channels)
+        return self.arbiters[output].live_channels()
 
     def unpatched(self, now: float) -> list[Unpatched]:
         return self._unpatched.recent(now)
 
-    def survey(self, now: float) -> None:
-        """Somebody is looking for consoles, so sACN's low universes are worth joining for a while."""
+    def ddp_blocks(self, address: str, now: float) -> dict[int, int]:
+        """The length at each offset that this sender sends and some output reads."""
+        host = self.ddp.hosts.get(address)
+        return dict(key for key in host.sent(now) if host.blocks[key].parts) if host else {}
 
     def allows(self, address: str) -> bool:
         return self._allows is None or self._allows(address)
 
-    def count_drop(self, protocol: Protocol, reason: Drop, sender: str, now: float) -> None:
-        dropped = self.dropped[protocol, reason]
-        dropped.count, dropped.sender, dropped.at = dropped.count + 1, sender, now
+    def _decide_sacn(self, packet: sacn.Data | sacn.Sync | sacn.Discovery, datagram: Datagram) -> None:
+        if not isinstance(packet, sacn.Discovery):
+            return self.sacn.receive(packet, datagram)
+        if self._survey.hear(packet):
+            self._stage.events.append(Join(None))
+        raise DropError(Drop.UNSUPPORTED)
 
-    def _decide(self, protocol: Protocol, data: bytes, address: str, now: float) -> Question | None:
-        self.packets[protocol] += 1
-        try:
-            if not self.allows(address):
-                raise DropError(Drop.NOT_ALLOWED)
-            packet = _PARSERS[protocol](data)
-            if isinstance(packet, Question):
-                return packet
-            if isinstance(packet, ddp.Block):
-                self.ddp.receive(packet, data, address, now)
-            elif isinstance(packet, _ARTNET):
-                self.artnet.receive(packet, data, address, now)
-            else:
-                self.sacn.receive(packet, data, address, now)
-        except DropError as error:
-            self.count_drop(protocol, error.reason, address, now)
-        return None
-
-    def _dmx(self) -> dict[Protocol, ArtnetInput | SacnInput]:
-        return {"artnet": self.artnet, "sacn": self.sacn}
-
-    def _patch(self, config: Config, now: float, patches: Mapping[str, Patch] | None = None) -> None:
+    def _patch(self, config: Config, now: float, patches: Mapping[str, Patch]) -> None:
         self.config, self.patched_at = config, now
         self._allows = _allow_list(config.network.allow) if config.network.allow else None
-        self.sacn.set_sync_universe(config.network.sync_universe)
-        patches = patches or compile_patches(config)
-        arbiters = {output.name: Arbiter(output, patches[output.name]) for output in config.outputs}
-        names = former_names(self.arbiters, arbiters)
-        if self.arbiters:
-            carry_over(self.arbiters, arbiters, names, self.universes, now)
-        for protocol, dmx in self._dmx().items():
-            readers = defaultdict(list)
-            for arbiter in arbiters.values():
-                for number, runs in arbiter.patch.runs.get(protocol, {}).items():
-                    readers[number].append((arbiter.output, max(run.stop for run in runs)))
-            dmx.universes = {n: dmx.universes.get(n) or Universe(n, dmx.source_timeout) for n in sorted(readers)}
-            for number, universe in dmx.universes.items():
-                outputs, reaches = zip(*readers[number], strict=True)
-                universe.patch(list(outputs), max(reaches), names)
-        self._router.repatch(arbiters, self.senders, names, now)
-        self.ddp.repatch()
+        old = self._stage.arbiters
+        new = {each.name: Arbiter(each, patches.get(each.name) or Patch(each)) for each in outputs_of(config)}
+        self.arbiters = {name: arbiter for name, arbiter in new.items() if name != DESK}
+        names = former_names({name: each for name, each in old.items() if name != DESK}, self.arbiters) | {DESK: DESK}
+        for arbiter in old.values():
+            arbiter.ownership.look()
+        self._stage.set_arbiters(new)
+        for rules in self._inputs:
+            rules.patch(config.network, names, now)
+        if old:
+            carry_over(old, new, names, now)
 
 
 def _allow_list(networks: tuple[IPv4Network, ...]) -> Callable[[str], bool]:

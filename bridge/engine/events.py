@@ -32,9 +32,9 @@ class Received(Struct, frozen=True, gc=False):
 
 
 class Join(Struct, frozen=True):
-    """A sender named this sACN sync address, so its multicast group is needed."""
+    """The multicast group of this sACN sync address is needed. None if any of the groups may have changed."""
 
-    universe: int
+    universe: int | None
 
 
 class Desk(Struct, frozen=True):

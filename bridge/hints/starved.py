@@ -1,10 +1,12 @@
 """Hints for LEDs that get no data, or data of the wrong size, while the sender is there."""
 
+from collections.abc import Iterator
 from itertools import islice
 from math import inf
 
 import numpy as np
 
+from bridge.common.hint import Hint
 from bridge.common.text import universes_in_words
 from bridge.engine.engine import Engine
 from bridge.engine.inputs.host import Host
@@ -12,7 +14,6 @@ from bridge.engine.inputs.unpatched import RECENT_SECONDS
 from bridge.engine.show.arbiter import Arbiter
 from bridge.engine.show.ownership import TIMEOUTS, Claim, Signal
 from bridge.engine.show.patch import Run
-from bridge.hints.misaddressed import Found
 from bridge.pixels.layout import pixel_of_each_led
 from bridge.protocols import TITLES, Protocol, ddp
 
@@ -21,7 +22,7 @@ _FIRST_SECONDS: dict[Protocol, float] = {"artnet": 4.5, "sacn": 2.5, "ddp": 1.5}
 _MOST_HINTS = 16
 
 
-def explain(engine: Engine, now: float) -> Found:
+def explain(engine: Engine, now: float) -> Iterator[Hint]:
     live_since: dict[Protocol, float] = {}
     for claim in (claim for arbiter in engine.arbiters.values() for claim in arbiter.ownership.claims):
         if claim.owner and claim.signal is Signal.LIVE:
@@ -31,7 +32,7 @@ def explain(engine: Engine, now: float) -> Found:
     return islice(hints, _MOST_HINTS)
 
 
-def _of_output(engine: Engine, arbiter: Arbiter, settled: set[Protocol], now: float) -> Found:
+def _of_output(engine: Engine, arbiter: Arbiter, settled: set[Protocol], now: float) -> Iterator[Hint]:
     if arbiter.state == Signal.LOST:
         return  # which the log and the page say already
     for protocol in arbiter.patch.runs:
@@ -51,7 +52,7 @@ def _needs(arbiter: Arbiter, segment: int, protocol: Protocol, settled: bool, no
     return claim.drawn_by.protocol == protocol if claim.drawn_by else settled
 
 
-def _universes(engine: Engine, arbiter: Arbiter, protocol: Protocol, settled: bool, now: float) -> Found:
+def _universes(engine: Engine, arbiter: Arbiter, protocol: Protocol, settled: bool, now: float) -> Iterator[Hint]:
     universes = (engine.sacn if protocol == "sacn" else engine.artnet).universes
     dark: dict[bool, dict[int, list[Run]]] = {False: {}, True: {}}  # pixels, and dimmers
     for number, runs in arbiter.patch.runs[protocol].items():
@@ -73,28 +74,28 @@ def _universes(engine: Engine, arbiter: Arbiter, protocol: Protocol, settled: bo
                 if is_dimmer
                 else f"Nothing arrives for {place}, so {leds} get no data. Send it too, or correct the config."
             )
-            yield (protocol, arbiter.output.name, "dimmer" if is_dimmer else "missing"), text
+            yield Hint(("dimmer" if is_dimmer else "missing", protocol, arbiter.output.name), text)
 
 
-def _ddp(engine: Engine, arbiter: Arbiter, settled: bool, now: float) -> Found:
+def _ddp(engine: Engine, arbiter: Arbiter, settled: bool, now: float) -> Iterator[Hint]:
     name, segments = arbiter.output.name, arbiter.output.segments
     numbers = [n for n, segment in enumerate(segments) if "ddp" in segment.addresses]
     hosts = {n: host for n in numbers if (host := _host_of(engine, arbiter.ownership.claims[n]))}
     for n, host in hosts.items():
         if host.pixel_type == ddp.RGBW and len(segments[n].input_order) != 4:
-            extent = sum(length for _, length in host.blocks(now))
+            extent = sum(length for _, length in host.sent(now))
             text = (
-                f"DDP from {host.sender.address} is typed RGBW, with 4 channels a pixel and {extent} bytes, but "
+                f"DDP from {host.address} is typed RGBW, with 4 channels a pixel and {extent} bytes, but "
                 f'output "{name}" reads {len(segments[n].input_order)} a pixel and {arbiter.patch.size("ddp")} bytes, '
                 'so colours are wrong. Set input_order = "RGBW", or send RGB.'
             )
-            yield ("ddp", name, "type"), text
+            yield Hint(("pixel type", "ddp", name), text)
             return
     needy = {n for n in numbers if _needs(arbiter, n, "ddp", settled, now)}
     sent = np.zeros(arbiter.layout.size, np.bool_)
     for host in set(hosts.values()) if needy else ():
-        for run in (run for key in host.blocks(now) for run in arbiter.patch.runs_of("ddp", key)):
-            sent[run.target : run.target + run.stop - run.start] |= hosts.get(run.segment) is host
+        for run in (run for key in host.sent(now) for run in arbiter.patch.runs_of("ddp", key)):
+            sent[run.channels] |= hosts.get(run.segment) is host
     missing = [
         Run(n, False, 0, int(gaps[-1] - gaps[0]) + 1, arbiter.layout.starts[n] + int(gaps[0]))
         for n in sorted(needy)
@@ -102,13 +103,13 @@ def _ddp(engine: Engine, arbiter: Arbiter, settled: bool, now: float) -> Found:
     ]
     if missing:
         wanted = arbiter.patch.size("ddp")
-        senders = " and ".join(sorted({host.sender.address for host in hosts.values()})) or "any sender"
+        senders = " and ".join(sorted({host.address for host in hosts.values()})) or "any sender"
         text = (
             f'DDP from {senders} has {sent.sum()} of the {wanted} bytes that output "{name}" reads, so '
             f"{_leds(arbiter, missing)} get no data. Check the sender's pixel count, the offset, and input_order: "
             "RGB has 3 bytes a pixel and RGBW has 4."
         )
-        yield ("ddp", name, "missing"), text
+        yield Hint(("missing", "ddp", name), text)
 
 
 def _host_of(engine: Engine, claim: Claim) -> Host | None:
@@ -120,7 +121,7 @@ def _leds(arbiter: Arbiter, runs: list[Run]) -> str:
     dark, segments = np.zeros(arbiter.layout.size, np.bool_), arbiter.output.segments
     for run in runs:
         whole = arbiter.layout.pixels_of(run.segment)
-        dark[whole if run.is_dimmer else slice(run.target, run.target + run.stop - run.start)] = True
+        dark[whole if run.is_dimmer else run.channels] = True
     starts = np.cumsum([0, *(segment.leds for segment in segments)])
     found = []
     for n in sorted({run.segment for run in runs}):

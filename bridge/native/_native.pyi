@@ -4,7 +4,16 @@ import numpy as np
 from _typeshed import ReadableBuffer
 from numpy.typing import NDArray
 
+# The table's half has the same interface as its references, bridge.engine.frames and bridge.net.datagrams.
+Counter: Any
+Feed: Any
+Gate: Any
+Outlet: Any
+Part: Any
+Receiver: Any
+Stream: Any
 Table: Any
+digest: Any
 
 _Level = float | NDArray[np.float64]
 _FrameFields = tuple[bytes, float | bytes, float | None, bool]  # those of a Frame, with an array of levels as bytes

@@ -26,7 +26,7 @@ PyMODINIT_FUNC PyInit__native(void)
             goto fail;
         }
     }
-    if (table_add && table_add(module) < 0) {
+    if (table_add(module) < 0) {
         goto fail;
     }
     return module;

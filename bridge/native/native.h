@@ -29,6 +29,6 @@ void inbox_stage(Inbox *inbox, const uint8_t *channels, size_t length, double ar
 void inbox_commit(Inbox *inbox);
 
 /* Adds the table's types to the module. Returns 0, or -1 with an exception set. */
-__attribute__((weak)) int table_add(PyObject *module);
+int table_add(PyObject *module);
 
 #endif

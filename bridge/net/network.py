@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from math import inf
 from time import monotonic
 
+from bridge.common.errors import ExhaustedError
+from bridge.common.threads import in_thread
 from bridge.engine.engine import Engine
 from bridge.model import Config
 from bridge.net.interfaces import Interface, arp_rivals, list_interfaces, open_change_socket
@@ -67,8 +69,8 @@ class Network:
     async def refresh(self) -> None:
         if self._ports.is_behind(self._config):
             self._bind()
-        self._groups = self._engine.sacn.groups()
-        self._responder.interfaces, self._group_problems = await asyncio.to_thread(
+        self._groups = self._engine.groups()
+        self._responder.interfaces, self._group_problems = await in_thread(
             self._join, self._config.network.interface, self._groups
         )
 
@@ -84,7 +86,10 @@ class Network:
                     async with asyncio.timeout(seconds):
                         await self._changed.wait()
                 self._changed.clear()
-                await self.refresh()
+                try:
+                    await self.refresh()
+                except ExhaustedError:
+                    self._changed.set()  # to try again
                 await asyncio.sleep(_PAUSE_SECONDS)
         finally:
             newcomers.cancel()
@@ -103,9 +108,7 @@ class Network:
         known: set[int] = set()
         opened_at = -inf
         while True:
-            if self._config.network.share_ports:
-                ports = {self._config.network.ports[protocol] for protocol in self._config.protocols}
-                others = self._ports.strangers_among(await asyncio.to_thread(list_holders, ports))
+            if self._config.network.share_ports and (others := await self._strangers()) is not None:
                 # Another bridge answers by doing the same, and the two must not go on taking turns.
                 echo = len(others) <= len(known) and monotonic() - opened_at < _ECHO_SECONDS
                 if others - known and not echo and self._config.network.share_ports:
@@ -113,6 +116,14 @@ class Network:
                     opened_at = monotonic()
                 known = others
             await asyncio.sleep(_NEWCOMER_SECONDS)
+
+    async def _strangers(self) -> set[int] | None:
+        """The other programs' sockets on our ports. None if they cannot be listed just now."""
+        ports = {self._config.network.ports[protocol] for protocol in self._config.protocols}
+        try:
+            return self._ports.strangers_among(await in_thread(list_holders, ports))
+        except ExhaustedError:
+            return None
 
     def _on_notice(self, notices: socket.socket) -> None:
         with contextlib.suppress(OSError):
@@ -128,7 +139,7 @@ class Network:
         except Exception:
             self._engine.count_drop(protocol, Drop.INTERNAL_ERROR, sender[0], now)
 
-    def _on_join(self, universe: int) -> None:
+    def _on_join(self, universe: int | None) -> None:
         if universe not in self._groups:
             self._changed.set()
 

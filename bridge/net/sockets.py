@@ -80,7 +80,7 @@ def packets_per_frame(layouts: Iterable[Layout], protocol: Protocol) -> int:
 
 
 def buffer_for(packets: int) -> Buffer:
-    """Room for two frames of so many packets. A crowd outruns the engine until its flows are made, so it gets 24."""
+    """Room for two frames of so many packets. A crowd gets 24, for the rules must meet each of its streams once."""
     needed = min(packets * _BYTES_PER_PACKET * (12 if packets > CROWD else 1), _LARGEST_BUFFER_BYTES)
     return Buffer(needed, max(needed, RECEIVE_BUFFER_BYTES))
 

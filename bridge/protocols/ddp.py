@@ -15,7 +15,7 @@ SEQUENCE_AT, OFFSET, DATA_AT = 1, slice(4, 8), 10  # places in a packet without 
 
 _HEADER = struct.Struct(">BBBBIH")
 _VERSION_MASK, _VERSION = 0xC0, 0x40
-_TIMECODE, _STORAGE, _REPLY, _QUERY, _PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
+_TIMECODE, _STORAGE, _REPLY, _QUERY, PUSH = 0x10, 0x08, 0x04, 0x02, 0x01
 _DISPLAY, _CONTROL, _ALL = 1, 246, 255
 _RGB8 = 0x0B
 
@@ -50,11 +50,7 @@ def parse(data: bytes) -> Block | Query:
     start = _HEADER.size + (4 if flags & _TIMECODE else 0)
     if len(data) < start + length:
         raise DropError(Drop.TRUNCATED)
-    return Block(offset, data[start : start + length], bool(flags & _PUSH), sequence & 15, kind >> 3 & 7)
-
-
-def has_push(data: bytes) -> bool:
-    return bool(data[0] & _PUSH)
+    return Block(offset, data[start : start + length], bool(flags & PUSH), sequence & 15, kind >> 3 & 7)
 
 
 def has_timecode(data: bytes) -> bool:
@@ -62,7 +58,7 @@ def has_timecode(data: bytes) -> bool:
 
 
 def build_block(offset: int, sequence: int, data: bytes, push: bool) -> bytes:
-    return _HEADER.pack(_VERSION | _PUSH * push, sequence, _RGB8, _DISPLAY, offset, len(data)) + data
+    return _HEADER.pack(_VERSION | PUSH * push, sequence, _RGB8, _DISPLAY, offset, len(data)) + data
 
 
 def build_query(target: int) -> bytes:
@@ -71,7 +67,7 @@ def build_query(target: int) -> bytes:
 
 def build_reply(query: Query, answer: dict[str, Any] | None) -> bytes:
     """Without an answer, the empty reply that means "cannot be read"."""
-    flags = _VERSION | _REPLY | _PUSH
+    flags = _VERSION | _REPLY | PUSH
     if answer is None:
         return _HEADER.pack(flags, 0, 0, query.id, 0, 0)
     text = json.dumps(answer, separators=(",", ":")).encode()

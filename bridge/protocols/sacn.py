@@ -11,11 +11,13 @@ PREVIEW, TERMINATED = 0x80, 0x40  # option bits
 MAX_PRIORITY = 200
 # Places in a data packet, and in a sync packet.
 SEQUENCE_AT, UNIVERSE, LEVELS_AT = 111, slice(113, 115), 126
-SYNC_SEQUENCE_AT = 44
+DRAFT_SEQUENCE_AT, DRAFT_LEVELS_AT = 77, 90
+SYNC_SEQUENCE_AT, SYNC_BYTES = 44, 49
+DISCOVERY_UNIVERSE = 64214
 
 _ROOT = b"\x00\x10\x00\x00ASC-E1.17\0\0\0"
 _ROOT_DRAFT, _ROOT_DATA, _ROOT_EXTENDED = 3, 4, 8
-_FRAMING_SYNC, _FRAMING_DATA = 1, 2
+_FRAMING_SYNC, _FRAMING_DATA, _FRAMING_DISCOVERY = 1, 2, 2
 _DMP = b"\x02\xa1\x00\x00\x00\x01"
 _VECTORS = struct.Struct(">18xI18xI")
 _DATA = struct.Struct(">16s2xI16s2xI64sBHBBH2x6sHB")
@@ -41,11 +43,17 @@ class Sync(Struct, frozen=True, gc=False):
     address: int
 
 
+class Discovery(Struct, frozen=True, gc=False):
+    """One page of the universes that a source sends."""
+
+    universes: tuple[int, ...]
+
+
 def group_of(universe: int) -> str:
     return f"239.255.{universe >> 8}.{universe & 0xFF}"
 
 
-def parse(data: bytes) -> Data | Sync:
+def parse(data: bytes) -> Data | Sync | Discovery:
     if len(data) < _DATA.size:
         return _parse_other(data)
     root, vector, cid, framing, name, priority, sync, sequence, options, universe, dmp, count, code = _DATA.unpack_from(
@@ -65,13 +73,16 @@ def is_draft(data: bytes) -> bool:
     return data[21] == _ROOT_DRAFT
 
 
-def _parse_other(data: bytes) -> Data | Sync:
+def _parse_other(data: bytes) -> Data | Sync | Discovery:
     if not data.startswith(_ROOT):
         raise DropError(Drop.FOREIGN)
     try:
         vectors = _VECTORS.unpack_from(data)
         if vectors == (_ROOT_EXTENDED, _FRAMING_SYNC):
             return Sync(*_SYNC.unpack_from(data))
+        if vectors == (_ROOT_EXTENDED, _FRAMING_DISCOVERY):
+            listed = struct.unpack_from(f">120x{min(max(len(data) - 120, 0) // 2, 512)}H", data)
+            return Discovery(tuple(universe for universe in listed if 0 < universe < 64000))
         if vectors == (_ROOT_DRAFT, _FRAMING_DATA):
             return _parse_draft(data)
     except struct.error:

@@ -1,4 +1,4 @@
-"""The network trial in full. It prints the table of docs/protocols.md, and fails if a frame breaks the promise."""
+"""The network trial in full. It prints the manual's table, and fails if a frame breaks the promise."""
 
 import argparse
 import itertools
@@ -6,27 +6,29 @@ import multiprocessing
 import sys
 from collections import Counter, defaultdict
 
-from bridge.protocols import PROTOCOLS
 from tests.support import senders, trial
 
 
 def run(case):
-    style, protocol, sync, weather, seed = case
-    return trial.run(style, protocol, sync, trial.WEATHERS[weather], seed)
+    habit, protocol, style, sync, weather, seed = case
+    return trial.run(style, protocol, sync, trial.WEATHERS[weather], seed, habit=habit)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=10)
     seeds = range(parser.parse_args().seeds)
-    cases = list(itertools.product(senders.STYLES, PROTOCOLS, (False, True), trial.WEATHERS, seeds))
+    habits = [(habit, protocol) for habit, protocols in trial.HABITS.items() for protocol in protocols]
+    ways = list(itertools.product(senders.STYLES, (False, True), trial.WEATHERS, seeds))
+    cases = [(*habit, *way) for habit in habits for way in ways]
     totals, broken = defaultdict(Counter), False
     with multiprocessing.Pool() as pool:
-        for (style, protocol, sync, weather, seed), counts in zip(cases, pool.imap(run, cases, 20), strict=True):
-            totals[weather] += counts
+        for case, counts in zip(cases, pool.imap(run, cases, 20), strict=True):
+            habit, protocol, style, sync, weather, seed = case
+            totals[weather if habit == "steady" else f"{habit}, all networks"] += counts
             if faults := {key: counts[key] for key in trial.FAULTS if counts[key]}:
                 broken = True
-                print(f"{style.name}, {protocol}, sync {sync}, {weather}, seed {seed}: {faults}")
+                print(f"{style.name}, {habit}, {protocol}, sync {sync}, {weather}, seed {seed}: {faults}")
     print("| Network | Frames shown | Torn | Torn without cause | Steps back | Sound frames missed | Or delayed |")
     print("|---" * 7 + "|")
     for weather, counts in totals.items():

@@ -53,7 +53,8 @@ def test_silence_brings_the_loss_policy_and_no_other_colour(protocol, packet, ti
     assert (rig.frames, rig.engine.arbiters["strip"].state) == ([RED], "live")
     rig.wait(0.02)
     assert (rig.frames, rig.engine.arbiters["strip"].state) == ([RED, *after], "lost")
-    assert rig.engine.next_deadline() == float("inf")
+    rig.wait(10)
+    assert rig.frames == [RED, *after] and rig.engine.next_deadline() == float("inf")
 
 
 @pytest.mark.parametrize("timeout", [0.5, 30])

@@ -4,7 +4,6 @@ import pytest
 
 from tests.support.packets import ddp
 from tests.support.rig import Rig, output
-from tests.support.streams import later, moving, play, stream, strobe, without
 
 RED, BLUE = [255, 0, 0], [0, 0, 255]
 XLIGHTS_SYNC = bytes.fromhex("41008001000000000000")
@@ -76,7 +75,7 @@ def test_the_first_sender_keeps_the_output_until_it_falls_silent():
 
 
 def test_a_long_stream_of_full_blocks_is_still_remembered():
-    rig = Rig(output(ddp={}), flow_type=None)
+    rig = Rig(output(ddp={}))
     for n in range(150):
         rig.send("ddp", ddp(0, bytes([n]) * 60000, sequence=n % 15 + 1))
         rig.wait(0.02)
@@ -84,24 +83,9 @@ def test_a_long_stream_of_full_blocks_is_still_remembered():
     assert rig.frames[-1] == [149] * 3
 
 
-def test_of_too_many_hosts_the_one_that_was_used_longest_ago_is_forgotten():
+def test_of_the_hosts_without_a_segment_the_one_that_was_heard_longest_ago_is_forgotten():
     rig = Rig(output(ddp={}))
-    for host in [*range(64), 0, 64]:
+    for host in [0, 1, 2, 3, 0, 4]:
         rig.send("ddp", ddp(0, RED), sender=f"10.0.1.{host}")
         rig.wait(3)
-    assert set(rig.engine.ddp.hosts) == {f"10.0.1.{host}" for host in range(65) if host != 1}
-
-
-@pytest.mark.parametrize("push", [False, True])
-@pytest.mark.parametrize(
-    ("blocks", "counter"),
-    [(2, lambda _, count: count % 16), (5, None), (3, lambda frame, _: 2 * frame % 15 + 1), (2, lambda *_: 1)],
-)
-def test_flows_change_nothing_for_any_counter_on_two_outputs(blocks, counter, push):
-    packets = stream("ddp", strobe(60, blocks) + moving(10, blocks), sync=push, counter=counter)
-    packets = without(packets, 62, 1) + later(packets[64 * blocks :], 0.06)
-    tables = output(name="a", ddp={}), output(name="b", pixels=blocks - 1, ddp={"offset": 3})
-    cached, plain = Rig(*tables), Rig(*tables, flow_type=None)
-    assert play(cached, packets, until=2) == play(plain, packets, until=2) == set()
-    assert (cached.shown, cached.times, cached.dropped()) == (plain.shown, plain.times, plain.dropped())
-    assert cached.engine.flow_packets
+    assert set(rig.engine.ddp.hosts) == {f"10.0.1.{host}" for host in (0, 2, 3, 4)}

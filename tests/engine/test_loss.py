@@ -107,7 +107,10 @@ def test_new_data_resets_the_fade(protocol, silence):
     rig.wait(1.09)
     assert seen(rig)[-1] == (100,)
     rig.wait(1.1)
-    assert seen(rig)[-1] == (0,) and rig.engine.next_deadline() == float("inf")
+    assert seen(rig)[-1] == (0,)
+    frames = len(rig.frames)
+    rig.wait(10)
+    assert len(rig.frames) == frames and rig.engine.next_deadline() == float("inf")
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)

@@ -77,7 +77,7 @@ class MergeAndSync(RuleBasedStateMachine):
     def stale_packet(self, number):
         self.expire()
         if number in self.live and self.rig.now - self.live[number].heard < 0.25:
-            stale = self.rig.engine.sacn.universes[1].sources[bytes([number]) * 16, DESK].sequence.last - 2
+            stale = self.rig.engine.sacn.universes[1].sources[bytes([number]) * 16, DESK].number - 2
             self.rig.send("sacn", sacn(1, b"\xff\xff\xff", stale, cid=bytes([number]) * 16, sync=7))
         else:
             self.preview(number)
@@ -132,7 +132,7 @@ def test_thousands_of_invented_senders_leave_memory_bounded_and_the_show_running
     gc.collect()
     assert len(gc.get_objects()) - before < 300
     assert rig.frames == [[9, 8, 7]] * 20
-    assert len(rig.hints()) < 25 and rig.engine.sacn.groups() == {1}
+    assert len(rig.hints()) < 25 and rig.engine.groups() == {1}
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -146,4 +146,4 @@ def test_ddp_blocks_at_ever_new_offsets_leave_memory_bounded():
         rig.send("ddp", ddp(n, bytes(60000)), sender=DESK)
         rig.send("ddp", ddp(0, b"abc"), sender=f"10.0.1.{n}")
     hosts = rig.engine.ddp.hosts
-    assert len(hosts) == 5 and sum(len(stream.packet) for stream in hosts[DESK].streams.values()) < 8_100_000
+    assert len(hosts) == 5 and sum(len(block.levels) for block in hosts[DESK].blocks.values()) < 8_100_000

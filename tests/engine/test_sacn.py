@@ -181,7 +181,7 @@ def test_a_cut_packet_in_a_steady_stream_is_still_dropped():
 def test_data_is_held_only_while_sync_packets_arrive():
     rig = one_pixel()
     rig.send("sacn", sacn(1, [1] * 3, 1, sync=7))
-    assert rig.frames == [[1] * 3] and rig.engine.sacn.groups() == {1, 7}
+    assert rig.frames == [[1] * 3] and rig.engine.groups() == {1, 7}
     rig.send("sacn", sacn_sync(7, 1), sacn(1, [2] * 3, 2, sync=7))
     rig.wait(1)
     assert len(rig.frames) == 1
@@ -200,7 +200,7 @@ def test_sync_address_0_is_shown_despite_stray_sync_packets():
 
 def test_sync_universe_gives_xlights_its_sync_and_leaves_other_senders_free():
     rig = one_pixel(network={"sync_universe": 999})
-    assert rig.engine.sacn.groups() == {1, 999}
+    assert rig.engine.groups() == {1, 999}
     rig.send("sacn", sacn(1, RED), sacn_sync(999, cid=B), sacn(1, BLUE, 1))
     assert rig.frames == [RED, BLUE]
     rig.send("sacn", sacn_sync(999), sacn(1, RED, 2))
@@ -238,7 +238,7 @@ def test_a_slot_priority_above_200_counts_as_200():
 
 def test_0xdd_with_its_own_counter_is_obeyed_though_that_is_just_behind_the_levels():
     rig = one_pixel()
-    rig.send("sacn", sacn(1, RED, 50), *(sacn(1, [0] * 3, n, start_code=0xDD) for n in (40, 41)), sacn(1, RED, 51))
+    rig.send("sacn", sacn(1, RED, 50), *(sacn(1, [0, 0, 1], n, start_code=0xDD) for n in (40, 41)), sacn(1, RED, 51))
     assert rig.frames == [RED, BLACK] and rig.dropped() == {("sacn", "out_of_order"): 1}
 
 

@@ -14,6 +14,8 @@ class Style(NamedTuple):
     counter: str = "through 0"  # or "from 1", "shared" among universes, or "none"
     ddp_counter: str = "packets"  # or "frames"
     names_sync: bool = True
+    still: int | None = None  # a part that is sent only once a second, as it does not change
+    slot_priorities: bool = False  # 0xDD follows the levels once a second
 
 
 STYLES = [
@@ -37,17 +39,19 @@ class Sent(NamedTuple):
 
 def send(style, protocol, sync, levels_of, parts, frames, chance, first_universe=1, cid=packets.CID):
     """`levels_of(frame, part)` gives a universe's or block's bytes, always as many."""
-    count = 0
+    count, sent, second = 0, [0] * parts, max(1, round(1 / style.interval))
     for frame in range(frames):
         at = frame * style.interval
         # DDP's push rides on the last block, so its senders keep their order.
         order = chance.sample(range(parts), parts) if style.shuffled and protocol != "ddp" else range(parts)
+        order = [part for part in order if part != style.still or frame % second == 0]
         for place, part in enumerate(order):
             at += place and (chance.uniform(0, style.gap) if style.shuffled else style.gap)
-            levels, number = levels_of(frame, part), _number(style, protocol, frame, count)
-            count += 1
+            levels = levels_of(frame, part)
+            number = _number(style, protocol, frame if protocol == "ddp" else sent[part], count)
+            count, sent[part] = count + 1, sent[part] + 1
             if protocol == "ddp":
-                data = packets.ddp(part * len(levels), levels, push=sync and part == parts - 1, sequence=number)
+                data = packets.ddp(part * len(levels), levels, push=sync and part == order[-1], sequence=number)
             elif protocol == "artnet":
                 data = packets.artdmx(first_universe + part, levels, number)
             else:
@@ -58,6 +62,10 @@ def send(style, protocol, sync, levels_of, parts, frames, chance, first_universe
             number = _number(style, protocol, frame, count)
             data = packets.artsync() if protocol == "artnet" else packets.sacn_sync(SYNC_ADDRESS, number, cid=cid)
             yield Sent(at + 0.00005, frame, data)
+        for part in range(parts) if style.slot_priorities and frame % second == 0 else ():
+            number, sent[part] = _number(style, protocol, sent[part], count), sent[part] + 1
+            data = packets.sacn(first_universe + part, [100] * 512, number, cid=cid, start_code=0xDD)
+            yield Sent(at + 0.0001, frame, data)
 
 
 def _number(style, protocol, frame, count):

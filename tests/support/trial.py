@@ -7,10 +7,10 @@ from itertools import pairwise
 
 from bridge.engine.engine import Engine
 from bridge.engine.events import Show
-from tests.support import senders
+from tests.support import packets, senders
 from tests.support.rig import DESK, make_config
 from tests.support.senders import Weather
-from tests.support.streams import strip
+from tests.support.streams import PROTOCOLS, strip
 
 SETTLE_SECONDS = 1
 FAULTS = ("torn_without_cause", "steps_back", "missed", "delayed")
@@ -23,21 +23,27 @@ WEATHERS = {
     "reordering": Weather(overtaken=0.02),
     "all at once": Weather(loss=0.02, copies=0.1, stalls=0.005, overtaken=0.01, jitter=0.001),
 }
+# By name, the protocols that have it. The fourth habit, loss, is among the weathers.
+HABITS = {"steady": PROTOCOLS, "changes": PROTOCOLS, "backup": ["sacn"], "0xdd": ["sacn"]}
+_BACKUP = "10.0.0.2"
 
 
-def run(style, protocol, sync, weather, seed, seconds=8, parts=4):
+def run(style, protocol, sync, weather, seed, seconds=8, parts=4, habit="steady"):
     """Counts what happens after the time to settle. Each part is one pixel, which holds its frame's number."""
     chance = random.Random(f"{seed} {style.name} {protocol} {sync} {weather}")
     if style.counter == "none":
         # Without numbers, nothing tells a copy, or a packet that is more than a frame late, from a new one.
         weather = weather._replace(copies=0, overtaken_by=style.interval)
+    style = style._replace(still=seed % parts if habit == "changes" else None, slot_priorities=habit == "0xdd")
     frames = round(seconds / style.interval)
     sent = senders.send(style, protocol, sync, lambda frame, _: (frame + 1).to_bytes(3), parts, frames, chance)
     arrived, spoilt = senders.transmit(sent, weather, chance)
     arrived = arrived[chance.randrange(3 * parts) :]  # a late start
     network = {"sync_universe": senders.SYNC_ADDRESS} if sync and not style.names_sync else {}
     engine = Engine(make_config(strip(protocol, parts), network=network))
-    shown = _replay(engine, protocol, arrived)
+    backup = _backup(style, parts, frames) if habit == "backup" else []
+    shown = _replay(engine, protocol, sorted([*((each.at, each.data, DESK) for each in arrived), *backup], key=_time))
+    shown = [(at, [frame for part, frame in enumerate(picture) if part != style.still]) for at, picture in shown]
 
     settled = arrived[0].at + SETTLE_SECONDS
     pictures = [picture for at, picture in shown if at >= settled]
@@ -47,8 +53,13 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4):
     whole_at = {picture[0]: at for at, picture in reversed(shown) if len(set(picture)) == 1}
     ends = {}
     for each in arrived:
-        ends.setdefault((each.frame, each.data), each.at)
+        if protocol != "sacn" or each.data[125:126] != b"\xdd":
+            ends.setdefault((each.frame, each.data), each.at)
     last_at = {frame: at for (frame, _), at in ends.items()}
+    # Where the last part may or may not come, nothing but a moment's silence can end a frame.
+    ends_in_order = not style.shuffled and style.gap < 0.001 and style.still != parts - 1
+    is_open_ended = not sync and style.still is not None and not ends_in_order
+    allowance = (0.007 if style.shuffled else 0.004) + 2 * style.gap if is_open_ended else 0
     steps_back = sum(any(new < old for old, new in zip(*pair, strict=True)) for pair in pairwise(pictures))
     return Counter(
         clean=len(clean),
@@ -56,9 +67,21 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4):
         torn=len(torn),
         torn_without_cause=sum(not {max(picture), max(picture) - 1} & spoilt for picture in torn),
         missed=len(clean - set(whole_at)),
-        delayed=sum(whole_at[frame] > last_at[frame] for frame in clean & set(whole_at)),
+        delayed=sum(whole_at[frame] > last_at[frame] + allowance for frame in clean & set(whole_at)),
         steps_back=steps_back * (style.counter != "none"),
     )
+
+
+def _time(arrival):
+    return arrival[0]
+
+
+def _backup(style, parts, frames):
+    """A second console at a lower priority, half a frame later, whose picture is no frame's."""
+    for frame in range(frames):
+        for part in range(parts):
+            data = packets.sacn(1 + part, [0, 255, 255 - part], frame, priority=90, cid=b"b" * 16)
+            yield (frame + 0.5) * style.interval + part * 0.00002, data, _BACKUP
 
 
 def _replay(engine, protocol, arrived):
@@ -69,10 +92,10 @@ def _replay(engine, protocol, arrived):
             if isinstance(event, Show):
                 shown.append((now, [n - 1 for (n,) in struct.iter_unpack(">xH", event.frame.channels[:-1])]))
 
-    for at, _, data in arrived:
+    for at, data, sender in arrived:
         while (deadline := engine.next_deadline()) <= at:
             engine.tick(deadline)
             collect(deadline)
-        engine.receive(protocol, data, DESK, at)
+        engine.receive(protocol, data, sender, at)
         collect(at)
     return shown

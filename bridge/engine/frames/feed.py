@@ -1,126 +1,181 @@
-"""A sender, and its frames on their way to one output: through the assembler, and then the gate."""
+"""A feed is what one sender has for one device. Its frame ends at the earliest of these:
 
-from dataclasses import dataclass, field
-from functools import cached_property
+1. when all its parts are in, or the last in the order of a sender that leaves some out;
+2. before a part that is already in it, or whose packet for this frame was lost;
+3. before a part with which, by the sender's rhythm, the next frame begins;
+4. when its sync comes, or a moment later if that has overtaken a part;
+5. when the sender has gone quiet.
+
+A frame that has ended is shown, unless it waits at a gate for its sync.
+"""
+
 from math import inf
 
-from bridge.engine.frames.assembler import Assembler, Part, Parts
-from bridge.engine.frames.gate import Gate, GateState
-from bridge.engine.inputs.sequence import SharedCounter
-from bridge.engine.show.ownership import Owner
-from bridge.engine.show.patch import PartKey
-from bridge.protocols import Protocol
+from bridge.engine.frames.part import LEFT_OUT, MISSED, MOST_ABSENCE, Part
+from bridge.engine.frames.stream import MOST_TROUBLE
+
+REGULAR_FRAMES = 20
+_SHORT_BY_HABIT = 5  # frames in a row that lack parts
+_MOST_REPLACED = 4  # that count against one sync
+
+
+class Gate:
+    """Holds frames back for as long as their sync packets keep coming.
+
+    | `until`    | Frames are          | Data leads to   | Sync leads to                      |
+    |------------|---------------------|-----------------|------------------------------------|
+    | has passed | shown when they end |                 | `timeout` from now, or else to inf |
+    | lies ahead | kept for the sync   |                 | the same                           |
+    | is inf     | (none has come yet) | `timeout` ahead | inf                                |
+    """
+
+    def __init__(self, timeout: float, counts_from_data: bool) -> None:
+        self.timeout, self.counts_from_data = timeout, counts_from_data
+        self.until = inf if counts_from_data else -inf
 
 
 class Feed:
-    """What one sender has for one output. Its methods return the frames to show."""
+    def __init__(self) -> None:
+        # The rules set these, from the rhythm that they have learned.
+        self.parts: tuple[Part, ...] = ()
+        self.expected = 0  # the parts' sizes that make a whole frame
+        self.quiet = 0.0  # the silence that ends a frame
+        self.stall = 0.0  # the same, for a sender that has always sent all parts in order
+        self.brief = 0.0  # the same, where only parts that are often left out are missing
+        self.grace = 0.0  # the same, after the sync
+        self.usual = inf  # a gap inside a frame that is no longer than this is no surprise
+        self.paced = False  # only the order tells where a frame begins
+        self.last_place = -1  # if the sender never departs from its order
+        self.review_in = 0  # packets until review() is called
+        self.review_after = 0  # what a surprise sets that to
+        self.rest_until = -inf  # before which surprises do not count
 
-    def __init__(self, gate: Gate, size: int) -> None:
-        self.assembler = Assembler(size)
-        self._gate = gate
-        self._held: Parts = {}  # frames that have ended and wait for their sync
-        self._grace_until = inf  # set while a sync waits for the rest of its frame
+        # The table keeps these.
+        self.heard = -inf
+        self.late_syncs = 0  # rises when frames are replaced before their sync, and falls when they are not
+        self.pending: list[Part] = []  # not shown yet, oldest first
+        self.gate: Gate | None = None
+        self._filled = self._open = self._held = self._regular = self._short = 0
+        self._place, self._in_order, self._began_after_loss = -1, True, False
+        self._leaves_out = False
+        self._synced_at = inf
+
+    def review(self, now: float, /) -> None:
+        """For the rules to look at the rhythm."""
+
+    def hold(self, part: Part) -> None:
+        if part.is_pending:
+            self.pending.remove(part)  # blocks may overlap, so the newest must come last
+        self.pending.append(part)
+        part.is_pending = True
+        self.gate = part.stream.gate or self.gate
+
+    def withdraw(self, part: Part, /) -> None:
+        """Takes the part out of the frame that is under way."""
+        if part.is_pending:
+            self.pending.remove(part)
+        if part.is_open:
+            self._open, self._filled = self._open - 1, self._filled - part.size
+        part.is_pending = part.is_open = False
 
     @property
-    def parts(self) -> list[Part]:
-        """All that is not shown yet, oldest first."""
-        return [*self._held.values(), *self.assembler.parts.values()]
+    def is_open(self) -> bool:
+        return self._open > 0
 
     @property
     def due(self) -> float:
-        lapse = self._gate.until if self._held and not self.assembler.parts else inf
-        return min(self.assembler.due, self._grace_until, lapse)
+        if not self.pending:
+            return inf
+        if self._synced_at < inf:
+            return max(self._synced_at, self.heard) + self.grace
+        if not self._awaits_more():
+            silence = self.brief
+        else:
+            silence = self.stall if self._in_order and self._regular >= REGULAR_FRAMES else self.quiet
+        return max(self.heard + silence if self._open else -inf, self.gate.until if self.gate else -inf)
 
-    @property
-    def idle(self) -> bool:
-        return not self._held and not self.assembler.parts and self._grace_until == inf
+    def ends_before(self, part: Part, lost: int, now: float) -> bool:
+        if not self._open:
+            return False
+        if part.is_open or (lost and part.was_open and not self._began_after_loss):
+            return True
+        if not 0 <= part.place < self._place:
+            return False
+        by_order = (self.paced and part.place == 0) or (self._leaves_out and self.last_place >= 0)
+        return by_order or now - self.heard > self.usual
 
-    @property
-    def steady(self) -> bool:
-        return self.assembler.steady and self.idle
+    def add(self, part: Part, lost: int, now: float) -> None:
+        if not self._open:
+            self._began_after_loss = lost > 0
+        elif now - self.heard > (self.usual if self.paced else self.brief if self._leaves_out else inf):
+            self._doubt(now)
+        if lost:
+            part.absence = max(0, part.absence - MISSED * min(lost, 2))  # it was not left out after all
+        self.hold(part)
+        part.is_open = True
+        self._open, self._filled, self.heard = self._open + 1, self._filled + part.size, now
+        if self.review_in:
+            self.review_in -= 1
+            if not self.review_in:
+                self.review(now)
+        if part.place < self._place and self.last_place >= 0:
+            self._doubt(now)
+        self._in_order &= part.place >= 0 and 0 <= part.place - self._place <= 1
+        if part.place >= 0:
+            self._place = part.place
 
-    def add(self, part: Part, size: int, now: float) -> list[Parts]:
-        frames = []
-        for ended in self.assembler.add(part, size):
-            frames += self._through_gate(ended, now)
-        if self._grace_until < inf:
-            self._grace_until = now + self.assembler.grace
-        return frames
+    def is_complete(self) -> bool:
+        return self._open > 0 and (self._filled >= self.expected or self._has_reached_last())
 
-    def repeat(self, parts: list[Part], now: float) -> list[Parts]:
-        """Shows parts again because the merge has changed: with the open frame, if there is one."""
-        self._hold({part.key: part for part in parts if not self.has(part.key)})
-        return [] if self.assembler.parts else self._through_gate({}, now)
-
-    def sync(self, now: float) -> list[Parts]:
-        # A sync that lands inside a frame has overtaken its data, or is a late copy of the one before.
-        if not self._held and (grace := self.assembler.grace):
-            self._grace_until = min(self._grace_until, now + grace)
-            return []
-        return self.flush()
-
-    def flush(self) -> list[Parts]:
-        self._hold(self.assembler.close())
-        return self._release()
-
-    def tick(self, now: float) -> list[Parts]:
-        if now >= self._grace_until:
-            return self.flush()
-        return self._through_gate(self.assembler.close() if now >= self.assembler.due else {}, now)
-
-    def has(self, key: PartKey) -> bool:
-        return key in self._held or key in self.assembler.parts
-
-    def withdraw(self, key: PartKey) -> None:
-        self._held.pop(key, None)
-        self.assembler.withdraw(key)
-
-    def _through_gate(self, ended: Parts, now: float) -> list[Parts]:
-        self._hold(ended)
-        synced = bool(ended) and self._grace_until < inf
-        return self._release() if synced or self._gate.state(now) is GateState.FREE else []
-
-    def _hold(self, ended: Parts) -> None:
-        if not self._held:
-            self._held = ended
+    def close(self, now: float) -> None:
+        """Ends the open frame."""
+        if not self._open:
             return
-        for key, part in ended.items():
-            self._held.pop(key, None)  # DDP blocks may overlap, so the newest must come last
-            self._held[key] = part
+        whole = self._filled >= self.expected
+        self._short = 0 if whole else min(self._short + 1, _SHORT_BY_HABIT)
+        if whole and (self._in_order or not self.paced):
+            self._regular = min(self._regular + 1, REGULAR_FRAMES)
+        else:
+            self._regular = 0
+            if not self._has_reached_last() or self._awaits_more():
+                self._doubt(now)
+        self._leaves_out = False
+        for part in self.parts:
+            part.absence = max(0, part.absence - 1) if part.is_open else min(part.absence + MISSED, MOST_ABSENCE)
+            part.was_open, part.is_open = part.is_open, False
+            self._leaves_out |= part.absence >= LEFT_OUT
+        self._filled, self._open, self._place, self._in_order = 0, 0, -1, True
+        self._held += 1
 
-    def _release(self) -> list[Parts]:
-        frame, self._held, self._grace_until = self._held, {}, inf
-        return [frame] if frame else []
+    def is_free(self, now: float) -> bool:
+        """Whether a frame that has ended may be shown."""
+        return self._synced_at < inf or not self.gate or now >= self.gate.until
 
+    def sync(self, now: float) -> bool:
+        """False if the sync lands inside a frame, and so has overtaken its data or is a copy of the one before."""
+        # Such copies cut up the long frames of a paced sender, whose parts then seem to be left out.
+        more_is_likely = self._awaits_more() or (self.paced and self._short < _SHORT_BY_HABIT)
+        if self._open and not self._held and self.grace and more_is_likely:
+            self._synced_at = min(self._synced_at, now)
+            return False
+        self.close(now)
+        replaced = min(self._held - 1, _MOST_REPLACED)
+        self.late_syncs = max(0, min(self.late_syncs + (replaced if replaced > 0 else -2), MOST_TROUBLE))
+        return True
 
-@dataclass(eq=False)
-class Sender:
-    """A console, or those of its universes that share one sync address."""
+    def release(self) -> list[Part]:
+        parts, self.pending = self.pending, []
+        for part in parts:
+            part.is_pending = False
+        self.gate, self._held, self._synced_at = None, 0, inf
+        return parts
 
-    protocol: Protocol
-    address: str
-    gate: Gate
-    feeds: dict[str, Feed] = field(default_factory=dict)  # by output
-    parts: dict[PartKey, None] = field(default_factory=dict)  # its universes, in the order in which they last came
-    counter: SharedCounter = field(default_factory=SharedCounter)
-    sync_packet: bytes = b""  # the latest, if it was its own
+    def _awaits_more(self) -> bool:
+        return any(not part.is_open and part.absence < LEFT_OUT for part in reversed(self.parts))
 
-    def on_part(self, key: PartKey) -> None:
-        self.parts.pop(key, None)
-        self.parts[key] = None
+    def _has_reached_last(self) -> bool:
+        return self._leaves_out and self._place == self.last_place >= 0
 
-    def on_sync(self, packet: bytes, now: float, own: bool = True) -> bool:
-        """Whether it is obeyed."""
-        obeyed = self.gate.on_sync(now, own)
-        if obeyed:
-            self.sync_packet = packet if own else b""
-        return obeyed
-
-    def is_one_piece(self, now: float) -> bool:
-        """Whether its frames on different outputs depend on each other: through sync, or one DDP counter."""
-        return self.protocol == "ddp" or self.gate.state(now) is not GateState.FREE
-
-    @cached_property
-    def owner(self) -> Owner:
-        """Sources of Art-Net or sACN are merged, and so own a segment together."""
-        return Owner(self.protocol, self.address if self.protocol == "ddp" else "")
+    def _doubt(self, now: float) -> None:
+        if not self.review_in and now >= self.rest_until:
+            self.review_in = self.review_after

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-
-from msgspec import Struct
+from typing import NamedTuple
 
 from bridge.common.median import median
-from bridge.engine.show.patch import PartKey
+
+# A universe and 0, or a DDP block's offset and length.
+PartKey = tuple[int, int]
 
 # Longer than the 5 ms gaps inside a QLC+ tick, shorter than the pause between two of its ticks.
 QUIET_SECONDS = 0.012
@@ -19,11 +20,14 @@ _LONGEST_GAP = 0.045
 _SHORTEST_FRAME = 0.002
 # A sender that shuffles has a thread for each universe, and any of those may be this late.
 _LEAST_PAUSE = 0.005
+# Packets that are sent in one loop come closer together than this.
+_BURST_GAP = 0.002
 # Where the gaps are alike, a frame most likely begins where the sequence number steps, or at the first address.
 _NUMBER_WEIGHT, _ADDRESS_WEIGHT = 2.5, 1.65
 
 
-class Arrival(Struct, frozen=True, gc=False):
+class Arrival(NamedTuple):
+    serial: int
     part: PartKey
     number: int
     at: float
@@ -36,6 +40,7 @@ class Rhythm:
     order: tuple[PartKey, ...]  # empty if it shuffles them
     gap: float  # the longest between two parts of a frame
     pause: float  # between two frames
+    strict: bool = False  # it sends in bursts, and the order holds for every part, however many are left out
 
     @cached_property
     def paced(self) -> bool:
@@ -49,13 +54,56 @@ class Rhythm:
         return quiet if self.order else min(quiet, 0.3 * self.gap + 0.7 * self.pause)
 
     @cached_property
+    def grace(self) -> float:
+        """How long the next part of a frame may take, if there is one."""
+        return 2 * self.gap + 0.002
+
+    @cached_property
+    def brief(self) -> float:
+        """The silence that ends a frame of which no more is likely."""
+        return min(self.quiet, self.grace if self.order else max(self.grace, QUIET_SECONDS / 2))
+
+    @cached_property
     def usual(self) -> float:
         """A gap inside a frame that is no longer than this is no surprise."""
         return min(self.quiet, 1.5 * self.gap + 0.001 if self.paced else self.pause / 2)
 
 
-def learn(arrivals: Sequence[Arrival]) -> Rhythm | None:
-    """None if they show no rhythm. Medians are used throughout, so that a lost or late packet changes nothing."""
+def learn(arrivals: Sequence[Arrival], parts: Sequence[PartKey]) -> Rhythm | None:
+    """None if they show no rhythm. `parts` are all that the sender has, in the order that is likeliest so far."""
+    return _in_bursts(arrivals, parts) or _by_cycle(arrivals)
+
+
+def _in_bursts(arrivals: Sequence[Arrival], parts: Sequence[PartKey]) -> Rhythm | None:
+    """For a sender that sends each frame at once and in one order, though it may leave parts out."""
+    bursts, gaps, pauses = [[arrivals[0].part]], [], []
+    for before, arrival in pairwise(arrivals):
+        if (gap := arrival.at - before.at) < _BURST_GAP:
+            bursts[-1].append(arrival.part)
+            gaps.append(gap)
+        else:
+            bursts.append([arrival.part])
+            pauses.append(gap)
+    longest = max(bursts, key=len)
+    counts = Counter(arrival.part for arrival in arrivals)
+    busy = [part for part, count in counts.items() if 4 * count > len(bursts)]
+    # A sender that spreads its frame over several bursts never has most of its parts in one.
+    if len(pauses) < 2 or 2 * len(gaps) < len(pauses) or 3 * len(longest) < 2 * len(busy) or not busy:
+        return None
+    if len(longest) < len(counts) and _cycle(arrivals)[1] >= 0.9:
+        return None
+    gap, pause = sorted(gaps)[len(gaps) * 7 // 8], median(pauses)
+    for order in (parts, longest, sorted(parts)) if pause >= max(_LEAST_PAUSE, 2.5 * gap) else ():
+        places = {part: place for place, part in enumerate(order)}
+        if len(order) == len(places) == len(parts) and all(
+            places[a] < places[b] for burst in bursts for a, b in pairwise(burst)
+        ):
+            return Rhythm(tuple(order), gap, pause, strict=True)
+    return None
+
+
+def _by_cycle(arrivals: Sequence[Arrival]) -> Rhythm | None:
+    """Medians are used throughout, so that a lost or late packet changes nothing."""
     counts = Counter(arrival.part for arrival in arrivals)
     frames = max(counts.values())
     busy = [arrival for arrival in arrivals if 2 * counts[arrival.part] >= frames]  # without idle universes

@@ -4,179 +4,145 @@ Its four-bit numbers come round within a few frames, and with 15 blocks in every
 recent one may be a copy or a strobe's next frame, and its place in the order and its timing have to tell.
 """
 
-from dataclasses import dataclass
-from itertools import pairwise
 from math import inf
+from typing import NamedTuple
 
-from msgspec.structs import replace
-
-from bridge.engine.frames.feed import Sender
-from bridge.engine.frames.gate import Gate
-from bridge.engine.inputs.sequence import DDP, LATE_SECONDS, Clues, Kind, SequenceTracker, Verdict, trouble_after
+from bridge.engine.frames import Counter, Gate
+from bridge.engine.frames.rhythm import PartKey
+from bridge.engine.frames.sequence import Clues, Kind, NumberedStream, Numbering, Verdict
+from bridge.engine.frames.stream import LATE_SECONDS, LONGEST_GAP, MOST_TROUBLE
 from bridge.engine.inputs.unpatched import RECENT_SECONDS
-from bridge.engine.show.patch import MAX_PARTS, PartKey
+from bridge.engine.merge.source import Sender
+from bridge.engine.show.canvas import Owner
 from bridge.protocols import ddp
 
 PUSH_WAIT = 0.4
-MAX_BYTES = 8_000_000  # of blocks that are remembered: the most LEDs, in RGBW at 16 bits
+NUMBERING = Numbering(16, 0, None, zero_is_none=True, skips_zero=True, history=13)
 _UNEVEN_SECONDS = 2 * LATE_SECONDS
 _WARY_SECONDS = 2.5  # after a copy
 _RECUT_SECONDS = 1.5  # after which a block of another length at the same offset has replaced one
 
 
-@dataclass(slots=True)
-class Stream:
-    """The packets that carry one block, frame after frame."""
+class Block(NumberedStream):
+    """The packets that carry one stretch of bytes, frame after frame."""
 
-    sequence: SequenceTracker
-    packet: bytes = b""
-    heard: float = -inf
-    breaks: int = -1  # in the host's count, when its latest came
+    def __init__(self, key: PartKey, counter: Counter, numbering: Numbering) -> None:
+        super().__init__(key[1], counter, numbering)
+        self.offset, self.length = key
+        self.push = ddp.PUSH
 
 
-class Host:
-    """One DDP sender. Its counter may step with each packet or with each frame, or not at all."""
+class _Last(NamedTuple):
+    offset: int
+    sequence: int
+    push: bool
+
+
+class Host(Sender):
+    """Its counter may step with each packet or with each frame, or not at all."""
 
     def __init__(self, address: str, now: float) -> None:
-        self.sender = Sender("ddp", address, Gate(PUSH_WAIT, counts_from_data=True))
-        self.streams: dict[PartKey, Stream] = {}  # in the order of their latest packets
-        self.heard = now
-        self.trouble = 0  # as for a source of a universe
-        self.used = -inf
+        super().__init__(Owner("ddp", address), address, top=15)
+        self.blocks: dict[PartKey, Block] = {}
+        self.bytes = 0  # in those
+        self.gate = Gate(PUSH_WAIT, True)
+        self.lone_push = NumberedStream(0, Counter(15), NUMBERING)  # packets without data
+        self.lone_push.echo = 0
+        self.pushes_all: bool | None = None  # every block has a push, which therefore marks no frame's end
         self.pixel_type = 0
-        self.lone_push: bytes | None = None  # the packet that ended the latest frame, if it had no data
-        self.wary_until = now + 2 * LATE_SECONDS  # the network doubles packets, or it is too soon to tell
-        self._bytes = 0
-        self._numbering = DDP
-        self._last: ddp.Block | None = None
-        self._lowest, self._highest = inf, -inf
+        self.counter.ask_until = now + 2 * LATE_SECONDS  # it is too soon to tell whether the network doubles packets
+        self._numbering = NUMBERING
+        self._lowest = inf
         self._counts = False  # its numbers go on from one frame to the next
         self._by_frame = False  # the blocks of a frame share a number
-        self._breaks = 0  # packets that did not follow the one before
         self._uneven_until = -inf  # it leaves out blocks that have not changed, as FPP can
 
     @property
-    def is_at_end(self) -> bool:
-        """Whether its latest block was its highest."""
-        return self._last is not None and self._last.offset >= self._highest
+    def latest(self) -> Block | None:
+        return self.counter.stream if isinstance(self.counter.stream, Block) else None
 
-    def judge(self, block: ddp.Block, data: bytes, now: float) -> Verdict:
-        last = self._last or block
-        if last.sequence and not block.sequence and self._numbering.skips_zero:
-            self._count_through_zero()
-        stream = self.streams.get((block.offset, len(block.data))) or Stream(SequenceTracker(self._numbering))
-        tracker = stream.sequence
-        self._lowest, self._highest = min(self._lowest, block.offset), max(self._highest, block.offset)
-        follows = self._follows(last, block)
-        self._counts |= follows and block.offset == self._lowest
+    @property
+    def heard(self) -> float:
+        return self.latest.heard if self.latest else -inf
 
-        # A counter that steps with each packet shows that none was lost, whichever blocks were left out.
-        unbroken = follows or not self._counts or (_steps(last, block) and not self._by_frame)
-        nothing_lost = unbroken and stream.breaks == self._breaks
-        expected, uneven = tracker.expects(block.sequence), now < self._uneven_until
-        # One that other receivers share skips numbers too, but in the way that each block expects.
-        explained = unbroken or self._by_frame or (expected and tracker.step is not None)
-        skipped = 0 if explained else (block.sequence - last.sequence - 1) % 15
-        unchanged = stream.packet.endswith(block.data)
-        stuck = block.sequence == last.sequence == tracker.last and not unchanged
+    def new_block(self, key: PartKey) -> Block:
+        self._lowest = min(self._lowest, key[0]) if self.blocks else key[0]
+        self.bytes += key[1]
+        return self.blocks.setdefault(key, Block(key, self.counter, self._numbering))
 
-        clues = Clues(
-            in_turn=self._is_in_turn(stream, block, data, follows or (unbroken and uneven), now),
-            may_echo=not follows or block.offset == self._lowest,
-            may_have_lost=self._by_frame or not (nothing_lost or uneven),
-        )
-        verdict = tracker.judge(block.sequence, data, now, clues)
-        if verdict.usable:
-            self._learn_counter(last, block, stuck)
-            if nothing_lost and not expected:
-                self._uneven_until = now + _UNEVEN_SECONDS
-            self.trouble = trouble_after(self.trouble, 0 if nothing_lost else max(verdict.lost, skipped))
-            self._breaks += not unbroken
-            stream.breaks = self._breaks
-            self._note(stream, block, data, now)
-        elif verdict.kind is Kind.COPY and not unchanged:
-            self.wary_until = now + _WARY_SECONDS
-        return verdict
+    def drop_block(self, key: PartKey) -> None:
+        self.bytes -= self.blocks.pop(key).length
 
-    def blocks(self, now: float) -> list[PartKey]:
-        """Those that it still sends."""
-        heard = {key: stream.heard for key, stream in self.streams.items() if now - stream.heard < RECENT_SECONDS}
-        latest = {offset: at for (offset, _), at in heard.items()}
+    def sent(self, now: float) -> list[PartKey]:
+        """The blocks that it still sends."""
+        heard = {key: block.heard for key, block in self.blocks.items() if now - block.heard < RECENT_SECONDS}
+        latest = {offset: at for (offset, _), at in sorted(heard.items(), key=lambda each: each[1])}
         return [key for key, at in heard.items() if latest[key[0]] - at < _RECUT_SECONDS]
 
-    def is_regular(self, stream: Stream) -> bool:
-        return stream.breaks == self._breaks
-
-    def will_stay_in_turn(self, packets: list[bytes], successors: bytes | None) -> bool:
-        """Whether these blocks, frame after frame with their numbers counted on, leave nothing to decide."""
-        blocks = [block for packet in packets if isinstance(block := ddp.parse(packet), ddp.Block)]
-        if successors is None or self.trouble:
-            return False
-        run = list(blocks)
-        for _ in range(16):
-            run += [replace(block, sequence=successors[block.sequence]) for block in run[-len(blocks) :]]
-        if self._counts:
-            return all(self._follows(*pair) for pair in pairwise(run))
-        return not any(self._follows(a, b) and b.offset == self._lowest for a, b in pairwise(run))
-
-    def catch_up(self, data: bytes, at: float) -> None:
-        """Notes a packet that came through the flow cache."""
-        block = ddp.parse(data)
-        if isinstance(block, ddp.Block) and block.data:
-            self._note(self.streams[block.offset, len(block.data)], block, data, at)
-            self.used = at
+    def judge(self, stream: Block, packet: ddp.Block, port: int, now: float) -> Verdict:
+        before = self.latest
+        own = _Last(packet.offset, packet.sequence, packet.push)
+        last = _Last(before.offset, before.number, before.pushed) if before else own
+        if last.sequence and not packet.sequence and self._numbering.skips_zero:
+            self._numbering = NUMBERING._replace(skips_zero=False)
+            for block in self.blocks.values():
+                block.count_through_zero()
+        steps = self.counter.is_next(packet.sequence)
+        if packet.offset > last.offset and not last.push:
+            follows = steps or packet.sequence == last.sequence
         else:
-            self.lone_push = data
+            follows = steps and packet.offset == self._lowest
+        self._counts |= follows and packet.offset == self._lowest and before is not None
 
-    def _note(self, stream: Stream, block: ddp.Block, data: bytes, now: float) -> None:
-        key = block.offset, len(block.data)
-        self._bytes += 0 if self.streams.pop(key, None) else key[1]
-        self.streams[key], stream.packet, stream.heard = stream, data, now
-        while len(self.streams) > MAX_PARTS or self._bytes > MAX_BYTES:
-            oldest = next(iter(self.streams))
-            del self.streams[oldest]
-            self._bytes -= oldest[1]
-        self._last, self.heard, self.pixel_type, self.lone_push = block, now, block.pixel_type, None
+        # A counter that steps with each packet shows that none was lost, whichever blocks were left out.
+        unbroken = follows or not self._counts or (steps and not self._by_frame)
+        nothing_lost = stream.serial > 0 and (not self._counts or (unbroken and self.counter.broken <= stream.serial))
+        expected, uneven = stream.expects(packet.sequence), now < self._uneven_until
+        # One that other receivers share skips numbers too, but in the way that each block expects.
+        explained = unbroken or self._by_frame or (expected and stream.step is not None)
+        skipped = 0 if explained else (packet.sequence - last.sequence - 1) % 15
+        unchanged = stream.serial > 0 and stream.levels == packet.data
+        stuck = packet.sequence == last.sequence == stream.number and not unchanged
 
-    def note_push(self, data: bytes) -> None:
-        self.lone_push = data
+        clues = Clues(
+            in_turn=self._is_in_turn(stream, packet, follows or (unbroken and uneven), unchanged, now),
+            may_echo=not follows or packet.offset == self._lowest,
+            may_have_lost=self._by_frame or not (nothing_lost or uneven),
+        )
+        verdict = stream.judge(packet.sequence, packet.data, port, now, clues)
+        if verdict.usable:
+            self._learn_counter(last, packet, steps, stuck)
+            if nothing_lost and not expected:
+                self._uneven_until = now + _UNEVEN_SECONDS
+            unseen = max(0, (skipped if skipped <= LONGEST_GAP else 2) - verdict.lost)
+            stream.trouble = min(stream.trouble + unseen, MOST_TROUBLE)
+            self.pixel_type = packet.pixel_type
+        elif verdict.kind is Kind.COPY and not unchanged:
+            self.counter.ask_until = now + _WARY_SECONDS
+        stream.wary = self._counts
+        stream.follows = self._counts and not self._by_frame and now < self._uneven_until
+        if stream.follows:
+            stream.successors = None
+        return verdict
 
-    def note_use(self, now: float) -> None:
-        self.used = now
-
-    def _is_in_turn(self, stream: Stream, block: ddp.Block, data: bytes, follows: bool, now: float) -> bool:
-        tracker, number = stream.sequence, block.sequence
+    def _is_in_turn(self, stream: Block, packet: ddp.Block, follows: bool, unchanged: bool, now: float) -> bool:
+        number = packet.sequence
         if not self._counts:  # it has no numbers, or shares them with other receivers
-            return number == tracker.last or (tracker.step is not None and tracker.expects(number))
-        if follows and stream.packet.endswith(block.data):
+            return number == stream.number or (stream.step is not None and stream.expects(number))
+        if follows and unchanged:
             return True
         # A late packet may seem to follow. Its block's own count then tells, or else the time.
-        if follows and (tracker.expects(number) or now < self._uneven_until):
-            return not (now < self.wary_until and tracker.is_early_return(data, now))
+        if follows and (stream.expects(number) or now < self._uneven_until):
+            return not (now < self.counter.ask_until and stream.is_early_return(number, packet.data, now))
         # Where the counter steps with each frame, a new block of this frame or the next cannot be late.
-        if self._by_frame and (last := self._last) and (number == last.sequence or _steps(last, block)):
-            return not tracker.has_seen(data, now - LATE_SECONDS) or tracker.is_on_beat(number, now)
-        return tracker.is_on_beat(number, now)
+        if self._by_frame and (number == self.counter.number or self.counter.is_next(number)):
+            return not stream.times_seen(number, packet.data, now - LATE_SECONDS) or stream.is_on_beat(number, now)
+        return stream.is_on_beat(number, now)
 
-    def _learn_counter(self, last: ddp.Block, block: ddp.Block, stuck: bool) -> None:
+    def _learn_counter(self, last: _Last, packet: ddp.Block, steps: bool, stuck: bool) -> None:
         if stuck:
             self._counts = False
-        elif block.sequence == last.sequence and block.offset != last.offset:
+        elif packet.sequence == last.sequence and packet.offset != last.offset:
             self._by_frame = True
-        elif block.offset > last.offset and not last.push and _steps(last, block):
+        elif packet.offset > last.offset and not last.push and steps:
             self._by_frame = False
-
-    def _count_through_zero(self) -> None:
-        self._numbering = DDP._replace(skips_zero=False)
-        for stream in self.streams.values():
-            stream.sequence.count_through_zero()
-
-    def _follows(self, last: ddp.Block, block: ddp.Block) -> bool:
-        """Whether number and offset are both those of the next packet."""
-        if block.offset > last.offset and not last.push:
-            return _steps(last, block) or block.sequence == last.sequence
-        return _steps(last, block) and block.offset == self._lowest
-
-
-def _steps(last: ddp.Block, block: ddp.Block) -> bool:
-    return block.sequence == (last.sequence + 1) % 16 or (last.sequence, block.sequence) == (15, 1)

@@ -1,16 +1,21 @@
-"""One sACN sender that arrives from two addresses, as a laptop on cable and Wi-Fi does.
+"""One sACN sender that arrives from two addresses: a laptop on cable and Wi-Fi, or one whose address has changed.
 
 Every xLights has the same CID, so the CID alone proves nothing. Two addresses are one sender once the very same packet
-has come from both, and until they disagree about a sequence number. A counter that is stuck proves nothing either.
+has come from both, or the second goes on counting where the first left off, and until they disagree about a sequence
+number. A counter that is stuck proves nothing.
 """
 
+from math import inf
 from typing import NamedTuple
 
-from bridge.engine.inputs.sequence import LATE_SECONDS
+from bridge.engine.frames.stream import LATE_SECONDS
+from bridge.engine.merge.source import Source
 from bridge.engine.merge.universe import Universe
+from bridge.engine.show.ownership import TIMEOUTS
 from bridge.protocols import sacn
 
 _MAX_TWINS = 64
+_SPARE_STEPS = 3
 
 
 class _Link(NamedTuple):
@@ -19,47 +24,46 @@ class _Link(NamedTuple):
 
 
 class Twins:
-    """Maps a sender's second address to its first."""
+    """Maps a sender's other addresses to its first."""
 
     def __init__(self) -> None:
         self._links: dict[tuple[bytes, str], _Link] = {}
+        self._parted_at = -inf
 
     def main_address(self, cid: bytes, address: str) -> str:
         return link.main if (link := self._links.get((cid, address))) else address
 
-    def involves(self, cid: bytes) -> bool:
-        return any(known == cid for known, _ in self._links)
-
-    def resolve(self, universe: Universe, packet: sacn.Data, data: bytes, address: str, now: float) -> str:
-        """The address under which the packet's source is known."""
-        cid = packet.cid
-        if not self._links and len(universe.sources) == 1 and (cid, address) in universe.sources:
-            return address
-        for key, link in list(self._links.items()):
-            if key[0] == cid and address in (key[1], link.main) and _disagrees(universe, link, packet, data):
+    def review(self, universe: Universe, packet: sacn.Data, address: str, now: float) -> bool:
+        """Joins or parts addresses by what this packet shows. Says whether it did."""
+        if packet.start_code or packet.options & (sacn.PREVIEW | sacn.TERMINATED):
+            return False
+        cid, before = packet.cid, dict(self._links)
+        for key, link in before.items():
+            source = universe.sources.get((cid, link.main)) if key[0] == cid else None
+            is_concerned = address in (key[1], link.main)
+            if source and is_concerned and not source.could_be_own(packet.sequence, packet.slots, link.since):
                 del self._links[key]
+                self._parted_at = now
         if (cid, address) not in self._links:
-            self._find_twin(universe, cid, data, address, now)
-        if (main := self.main_address(cid, address)) != address:
-            universe.remove((cid, address))
-        return main
+            self._find_twin(universe, packet, address, now)
+        return self._links != before
 
-    def _find_twin(self, universe: Universe, cid: bytes, data: bytes, address: str, now: float) -> None:
+    def _find_twin(self, universe: Universe, packet: sacn.Data, address: str, now: float) -> None:
         since = now - LATE_SECONDS
+        is_new = (packet.cid, address) not in universe.sources and now - self._parted_at > TIMEOUTS["sacn"]
         for other in universe.sources.values():
-            is_candidate = other.cid == cid and other.address != address and other.sequence.step
-            if is_candidate and other.sequence.has_seen(data, since):
-                if (cid, other.address) in self._links:  # left over from before they were joined
-                    universe.remove((cid, other.address))
-                    return
+            main = other.sender.address
+            if other.cid != packet.cid or main == address or not other.step or (packet.cid, main) in self._links:
+                continue
+            if other.times_seen(packet.sequence, packet.slots, since) or (is_new and _goes_on(other, packet, now)):
                 if len(self._links) >= _MAX_TWINS:
                     del self._links[next(iter(self._links))]
-                self._links[cid, address] = _Link(other.address, since)
+                self._links[packet.cid, address] = _Link(main, since)
                 return
 
 
-def _disagrees(universe: Universe, link: _Link, packet: sacn.Data, data: bytes) -> bool:
-    source = universe.sources.get((packet.cid, link.main))
-    if source is None or packet.start_code or packet.options & sacn.PREVIEW:
+def _goes_on(source: Source, packet: sacn.Data, now: float) -> bool:
+    beat, silence = source.beat(-inf), now - source.heard
+    if not beat or silence < beat / 2:
         return False
-    return not source.sequence.could_be_own(packet.sequence, data, link.since)
+    return 0 < (packet.sequence - source.number) % 256 <= (silence / beat + _SPARE_STEPS) * (source.step or 1)

@@ -1,145 +1,122 @@
-"""One patched Art-Net or sACN universe: its sources, its counters, and the merge of their levels."""
+"""Which levels win in a universe? The highest priority, per slot where 0xDD says so. The table merges equals."""
 
-from collections.abc import Hashable, Mapping
-from functools import partial
+from collections.abc import Hashable
 from math import inf
 
-from bridge.engine.frames.assembler import Part
-from bridge.engine.frames.feed import Sender
-from bridge.engine.inputs.sequence import IN_ORDER, MOST_TROUBLE, Kind, Verdict, trouble_after
-from bridge.engine.merge.winners import Source, contenders, merge
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.engine.merge.router import Reader
+from bridge.engine.merge.source import Source
+from bridge.engine.show.patch import Run
 from bridge.model import Output
-from bridge.protocols import SLOTS, Drop, DropError
+from bridge.protocols import SLOTS
 
 
 class Universe:
-    """The merger of one universe. It outlives a reload, and the sources with it."""
+    """One patched Art-Net or sACN universe. It outlives a reload, and the sources with it."""
 
     def __init__(self, number: int, source_timeout: float) -> None:
         self.number = number
         self.key = number, 0
-        self.outputs: list[Output] = []
+        self.readers: list[Reader] = []
         self.reach = 0  # how many slots they read
         self.sources: dict[Hashable, Source] = {}
-        self.packets = 0
-        self.sequence_errors = 0
-        self.heard = -inf
-        self.merged_for: set[str] = set()  # outputs that last got anything but one source's own levels
         self._source_timeout = source_timeout
+        self._won: dict[Source, bytes | None] = {}  # the slots that each winner has, or None for all
+        # What the rules have seen, and what is left of sources that are gone. The table counts the rest.
+        self._packets = self._errors = 0
+        self._heard = -inf
+
+    @property
+    def outputs(self) -> list[Output]:
+        return [reader.arbiter.output for reader in self.readers]
 
     @property
     def ltp(self) -> bool:
         return any(output.merge == "ltp" for output in self.outputs)
 
-    def patch(self, outputs: list[Output], reach: int, former_names: Mapping[str, str]) -> None:
-        readers = {output.name for output in self.outputs}
-        self.outputs, self.reach = outputs, reach
-        self.merged_for = {output.name for output in outputs}
+    @property
+    def packets(self) -> int:
+        return self._packets + sum(_placed(source) for source in self.sources.values())
+
+    @property
+    def sequence_errors(self) -> int:
+        return self._errors + sum(source.gaps for source in self.sources.values())
+
+    @property
+    def heard(self) -> float:
+        heard = self._heard
         for source in self.sources.values():
-            # A new reader goes on from another's levels. One that has lost this source must not get it back.
-            old, other = dict.fromkeys(readers, b"") | source.released, next(iter(source.released.values()), b"")
-            released = {output.name: old.get(former_names.get(output.name, ""), other) for output in outputs}
-            source.released = {name: levels for name, levels in released.items() if levels}
+            heard = max(heard, source.heard)
+        return heard
 
     def live_sources(self, now: float) -> list[Source]:
-        return [source for source in self.sources.values() if now - source.heard < self._source_timeout]
+        return [each for each in self.sources.values() if now - max(each.heard, each.since) < self._source_timeout]
 
     def winners(self, now: float) -> list[Source]:
-        return contenders(self.live_sources(now))
+        return [source for source in self.live_sources(now) if source in self._won]
 
     def is_synced(self, now: float) -> bool:
-        return any(each.sender and now < each.sender.gate.until for each in self.winners(now))
+        return any(source.gate and now < source.gate.until for source in self.winners(now))
 
-    def count_packet(self, now: float) -> None:
-        """Sources expire only here: were a backup to vanish along with its master, its look would flash."""
-        self.packets += 1
-        self.expire(now)
+    def patch(self, readers: list[Reader]) -> None:
+        self.readers = readers
+        self.reach = max((run.stop for reader in readers for run in reader.inlet.runs), default=0)
 
-    def expire(self, now: float) -> None:
-        for key, source in list(self.sources.items()):
-            if now - source.heard >= self._source_timeout:
-                del self.sources[key]
-            elif now - source.slot_priorities_heard >= self._source_timeout:
-                source.slot_priorities = None
+    def count_packet(self) -> None:
+        self._packets += 1
 
-    def admit(self, key: Hashable, source: Source) -> Source:
-        self.sources[key] = source
+    def count_error(self) -> None:
+        self._errors += 1
+
+    def remove(self, key: Hashable) -> Source:
+        source = self.sources.pop(key)
+        self._packets += _placed(source)
+        self._errors += source.gaps
+        self._heard = max(self._heard, source.heard)
         return source
 
-    def remove(self, key: Hashable) -> None:
-        self.sources.pop(key, None)
+    def elect(self, ends_at: float, terminated: bool = False) -> bool:
+        """Gives the table each source's rank, and says whether some slot has changed hands.
 
-    def forget(self, output: str) -> None:
-        """The output has lost this universe. What its sources last sent must not come back in a merge."""
-        for key, source in list(self.sources.items()):
-            if source.released.pop(output, None) and not source.released:
-                del self.sources[key]
+        Channels that no source drives any more end at `ends_at`. After mere silence, they time out.
+        """
+        sending = [source for source in self.sources.values() if source.sends_levels]
+        voting = [source for source in sending if source.waits_until is None] or sending
+        by_slot = any(source.slot_priorities is not None for source in voting)
+        for source in self.sources.values():
+            source.rank, source.ranks = self._rank(source, by_slot) if source in voting else (0, None)
+        before, driven = self._won, None
+        if any(source.ranks is not None for source in voting):
+            winning = _winning_slots(voting)[:, : self.reach]
+            self._won = {source: bytes(row) for source, row in zip(voting, winning, strict=True) if row.any()}
+            driven = np.asarray(winning.any(axis=0))
+        else:
+            top = max([1, *(source.rank for source in voting)])
+            self._won = {source: None for source in voting if source.rank == top}
 
-    def check_sequence(self, source: Source, number: int, packet: bytes, now: float) -> Verdict:
-        """Raises for a packet that must not be used."""
-        verdict = source.sequence.judge(number, packet, now)
-        if verdict is not IN_ORDER:
-            if verdict.usable and source.sender and source.sender.counter.explains(self.number, number):
-                return IN_ORDER
-            self.sequence_errors += 1
-            if not verdict.usable:
-                source.trouble = min(source.trouble + (verdict.kind is Kind.LATE), MOST_TROUBLE)
-                raise DropError(Drop.OUT_OF_ORDER)
-        return verdict
+        def is_given_up(run: Run) -> bool:
+            return not run.is_dimmer and not (self._won and (driven is None or driven[run.start : run.stop].any()))
 
-    def set_identity(self, source: Source, name: bytes, priority: int) -> None:
-        source.name, source.priority = name, priority
+        for reader in self.readers if sending or terminated else ():
+            if reader.inlet.ended or driven is not None or not self._won:
+                reader.give_up([run for run in reader.inlet.runs if is_given_up(run)], ends_at)
+        return self._won != before
 
-    def set_sender(self, source: Source, sender: Sender) -> None:
-        source.sender = sender
+    def _rank(self, source: Source, by_slot: bool) -> tuple[int, bytes | None]:
+        if source.slot_priorities is None:
+            # A rank of 0 means "not driven", as a slot priority of 0 does.
+            return max(source.priority, 1) if by_slot else source.priority + 1, None
+        read = set(source.slot_priorities[: self.reach])
+        return (read.pop(), None) if len(read) == 1 else (1, source.slot_priorities)
 
-    def set_waiting(self, source: Source, waiting: bool) -> None:
-        source.waiting = waiting
 
-    def set_slot_priorities(self, source: Source, number: int, priorities: bytes, now: float) -> None:
-        """Raises if they are late. Some senders count these packets with the levels, and some on their own."""
-        counts_on, source.slot_priorities_number = number == (source.slot_priorities_number + 1) % 256, number
-        if source.levels and source.sequence.is_behind(number) and not counts_on:
-            self.sequence_errors += 1
-            raise DropError(Drop.OUT_OF_ORDER)
-        source.sequence.lend(number)
-        source.slot_priorities, source.slot_priorities_heard = priorities, now
+def _placed(source: Source) -> int:
+    return source.placed + (source.priorities.placed if source.priorities else 0)
 
-    def set_levels(
-        self, source: Source, packet: bytes, slots: bytes, lost: int, now: float, blame: bool = True
-    ) -> Part:
-        """The slots that a short packet leaves out keep their levels. Without `blame`, a gap is no sign of trouble."""
-        source.slot_count = len(slots)
-        slots += source.levels[len(slots) :]
-        changed = slots != source.levels
-        if changed and len(self.sources) > 1:
-            source.changed_at = now
-        # Where the levels are the same after a gap, nothing was missed.
-        if lost or source.trouble:
-            source.trouble = trouble_after(source.trouble, lost * (changed and blame))
-        source.packet, source.levels = packet, slots
-        source.heard = self.heard = now
-        return self.part(source, now, after_loss=lost > 0)
 
-    def part(self, source: Source, now: float, after_loss: bool = False) -> Part:
-        return Part(self.key, source.levels, now, source.sequence.last, after_loss, partial(self._release, source))
-
-    def catch_up(self, packets: int, packet: bytes, slots: bytes, at: float) -> None:
-        """Notes packets that a lone source sent through the flow cache, and the last of them."""
-        (source,) = self.sources.values()
-        self.packets += packets
-        source.packet, source.levels = packet, slots
-        source.released = dict.fromkeys(source.released, slots)
-        source.heard = self.heard = at
-
-    def _release(self, source: Source, levels: bytes, output: Output) -> bytes | None:
-        """Merges with the others' last whole frames, and so never with half of one."""
-        source.released[output.name] = levels
-        if len(self.sources) == 1 and source.slot_priorities is None and source in self.sources.values():
-            self.merged_for.discard(output.name)
-            return levels.ljust(SLOTS, b"\0")
-        self.merged_for.add(output.name)
-        winners = contenders(each for each in self.sources.values() if output.name in each.released)
-        if source not in winners:
-            return None
-        return merge({each: each.released[output.name] for each in winners}, output.merge == "ltp")
+def _winning_slots(sources: list[Source]) -> NDArray[np.bool_]:
+    rows = [source.ranks or bytes([source.rank]) * SLOTS for source in sources]
+    ranks = np.frombuffer(b"".join(rows), np.uint8).reshape(-1, SLOTS)
+    return np.asarray(ranks == np.maximum(ranks.max(axis=0), 1))

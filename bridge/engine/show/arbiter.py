@@ -9,15 +9,15 @@
 7. what `on_loss` leaves of the live data.
 """
 
+from collections.abc import Iterable
 from itertools import groupby
 from math import inf
 
 import numpy as np
 
 from bridge.engine.events import Layer, Picture
-from bridge.engine.frames.assembler import Parts
-from bridge.engine.show.canvas import Canvas
-from bridge.engine.show.ownership import Owner, Ownership, Signal
+from bridge.engine.show.canvas import Canvas, Inlet, Owner
+from bridge.engine.show.ownership import Ownership, Signal
 from bridge.engine.show.patch import Patch
 from bridge.model import Output
 from bridge.pixels.layout import Frame
@@ -25,6 +25,8 @@ from bridge.pixels.patterns import Override
 from bridge.protocols import PROTOCOLS, Protocol
 
 ANIMATION_SECONDS = 0.025  # between the steps of a fade or a test pattern
+_ABOVE_LIVE: tuple[Layer, ...] = ("manual", "look")
+_BELOW_LIVE: tuple[Layer, ...] = ("multisync", "idle")
 
 
 class Arbiter:
@@ -34,13 +36,13 @@ class Arbiter:
         self.output = output
         self.patch = patch
         self.layout = self.patch.layout
-        self.ownership = Ownership(self.patch, output.loss_timeout)
-        self.canvas = Canvas(output, self.layout)
+        self.canvases: dict[Owner, Canvas] = {}
+        self.ownership = Ownership(output, self.canvases)
         self.override: Override | None = None
         self.pictures: dict[Layer, Picture] = {}
-        self._choice: list[tuple[str, slice]] | None = None  # what each stretch of the buffer shows
+        # What each stretch of the buffer shows, and whose live data it has.
+        self._choice: list[tuple[str, Owner | None, slice]] | None = None
         self._next_step = inf
-        self._written_by: dict[Protocol, str] = {}  # whoever claimed a segment may be outranked by now
 
     @property
     def state(self) -> Signal:
@@ -53,14 +55,14 @@ class Arbiter:
     @property
     def senders(self) -> dict[Protocol, str]:
         """The protocols that own a segment, each with a sender's address."""
-        owners = {claim.owner.protocol: claim.address for claim in self.ownership.claims if claim.owner}
-        return {
-            protocol: self._written_by.get(protocol) or owners[protocol] for protocol in PROTOCOLS if protocol in owners
-        }
+        claims = {claim.owner: claim for claim in self.ownership.claims if claim.owner}
+        # Whoever claimed a segment may be outranked by now.
+        found = {o.protocol: getattr(self.canvases[o].writer, "address", each.address) for o, each in claims.items()}
+        return {protocol: found[protocol] for protocol in PROTOCOLS if protocol in found}
 
     @property
     def showing(self) -> set[str]:
-        return {"override"} if self.override else {name for name, _ in self._chosen()}
+        return {"override"} if self.override else {name for name, _, _ in self._chosen()}
 
     @property
     def playing(self) -> set[str]:
@@ -68,44 +70,54 @@ class Arbiter:
         return self.showing & self.pictures.keys()
 
     @property
-    def shows_canvas_alone(self) -> bool:
-        return self.showing <= {"live", "loss"} and self.canvas.fade_starts is None
+    def shows_live(self) -> bool:
+        return not self.showing.isdisjoint(("live", "loss"))
+
+    @property
+    def plain_canvas(self) -> Canvas | None:
+        """The canvas that is the whole picture, if its next frames need no decision."""
+        drawn = self._drawn()
+        if len(drawn) != 1 or drawn[0].fade_starts is not None or not self.showing <= {"live", "loss"}:
+            return None
+        owned = self.ownership.owned_by(drawn[0].owner)
+        return drawn[0] if all(inlet.segments <= owned for inlet in drawn[0].inlets.values() if inlet.parts) else None
 
     @property
     def due(self) -> float:
         return min(self.ownership.due, self._next_step)
 
+    def canvas(self, owner: Owner) -> Canvas:
+        if owner not in self.canvases:
+            in_use = {claim.drawn_by for claim in self.ownership.claims}
+            for idle in [each for each, canvas in self.canvases.items() if each.host and not canvas.inlets]:
+                if idle not in in_use:
+                    del self.canvases[idle]
+            self.canvases[owner] = Canvas(owner, self.output, self.layout)
+        return self.canvases[owner]
+
     def choose(self, segment: int) -> str:
-        def has(layer: Layer) -> bool:
-            return layer in self.pictures and segment in self.pictures[layer].segments
+        layers = [layer for layer, picture in self.pictures.items() if segment in picture.segments]
+        live = ("live",) if self.ownership.claims[segment].signal is Signal.LIVE else ()
+        return next((name for name in (*_ABOVE_LIVE, *live, *_BELOW_LIVE) if name in (*layers, *live)), "loss")
 
-        if has("manual"):
-            return "manual"
-        if has("look"):
-            return "look"
-        if self.ownership.claims[segment].signal is Signal.LIVE:
-            return "live"
-        return "multisync" if has("multisync") else "idle" if has("idle") else "loss"
-
-    def write(self, owner: Owner, parts: Parts, now: float, address: str = "") -> bool:
-        """Takes a sender's frame. False if none of it was this sender's to write."""
-        merged = {
-            key: levels
-            for key, part in parts.items()
-            if (levels := part.merge(part.levels, self.output) if part.merge else part.levels) is not None
-        }
-        for segment, before in self.ownership.begin_drawing(owner, list(merged), now).items():
-            self._choice = None
-            if before != owner:
-                self.canvas.hand_over(segment, before, owner)
-        written = False
-        for key, levels in merged.items():
-            lease = self.ownership.lease(owner, key)
-            self.canvas.write(owner.protocol, lease, levels)
-            written |= bool(lease.copies)
-        if written:
-            self._written_by[owner.protocol] = address
-        return written
+    def take(self, canvas: Canvas, inlet: Inlet, address: str, now: float) -> bool:
+        """The table has written a part of a frame. False if none of it was this sender's to show."""
+        owner, claims = canvas.owner, self.ownership.claims
+        if inlet.segments <= self.ownership.owned_by(owner) and inlet.segments and canvas.fade_starts is None:
+            return True
+        shown = False
+        for run in (run for run in inlet.runs if run not in inlet.ended):
+            before = claims[run.segment]
+            if not run.is_dimmer and before.owner != owner:
+                if not self.ownership.claim(run.segment, owner, address, now):
+                    canvas.clear(run.channels)
+                    continue
+                self._choice = None
+                if before.drawn_by and before.drawn_by != owner:
+                    self.canvases[before.drawn_by].clear(self.layout.pixels_of(run.segment))
+            canvas.renew(run.channels)
+            shown |= claims[run.segment].drawn_by == owner
+        return shown
 
     def set_override(self, override: Override | None) -> bool:
         changed, self.override = bool(override or self.override), override
@@ -131,35 +143,58 @@ class Arbiter:
         changed = now >= self._next_step
         if self.override and now >= self.override.until:
             self.override = None
-        lost = self.ownership.tick(now) if now >= self.ownership.due else set()
-        if lost:
-            before, self._choice = self._chosen(), None
-            for segment in lost:
-                self.canvas.lose(segment, self.ownership.claims[segment].since)
-            covered = any(self.choose(segment) in ("multisync", "idle") for segment in lost)
-            darkened = self.output.on_loss != "hold" and any(name not in ("manual", "look") for name, _ in before)
-            changed |= (covered or darkened) and not self.override
+        lost, partly = self.ownership.tick(now) if now >= self.ownership.due else (set(), False)
+        if lost or partly:
+            was_seen, self._choice = self.shows_live, None
+            self.lose(lost)
+            covered = any(self.choose(segment) in _BELOW_LIVE for segment in lost)
+            changed |= not self.override and (covered or (was_seen and self.output.on_loss != "hold"))
         return changed, lost
+
+    def lose(self, segments: Iterable[int]) -> None:
+        """Applies `on_loss` to those that are lost."""
+        for segment in segments:
+            claim = self.ownership.claims[segment]
+            if claim.signal is Signal.LOST and claim.drawn_by:
+                self.canvas(claim.drawn_by).lose(self.layout.pixels_of(segment), claim.since)
+
+    def live_channels(self) -> bytes:
+        """The consoles' picture, whether or not it is shown."""
+        drawn = self._drawn()
+        if len(drawn) == 1:
+            return bytes(drawn[0].channels)
+        channels = bytearray(self.layout.size)
+        for _, owner, stretch in self._chosen():
+            if owner:
+                channels[stretch] = self.canvases[owner].channels[stretch]
+        return bytes(channels)
 
     def frame(self, now: float, arrived: float | None = None) -> Frame:
         if override := self.override:
             self._next_step = min(now + ANIMATION_SECONDS if override.moving else inf, override.until)
             return Frame(override.paint(self.layout, now - override.since), past_master=True)
-        level = self.canvas.level(now)
-        self._next_step = inf if self.canvas.fade_starts is None else now + ANIMATION_SECONDS
-        if not self.pictures:
-            return Frame(bytes(self.canvas.channels), level, arrived)
-        channels = bytearray(self.canvas.channels)
-        for layer, picture in self.pictures.items():
-            for stretch in (stretch for name, stretch in self._chosen() if name == layer):
-                channels[stretch] = picture.channels[stretch]
-                if isinstance(level, np.ndarray):
-                    level[stretch] = 1
-        return Frame(bytes(channels), level, arrived)
+        levels = {canvas.owner: canvas.level(now) for canvas in self._drawn()}
+        fading = {owner: level for owner, level in levels.items() if isinstance(level, np.ndarray)}
+        self._next_step = now + ANIMATION_SECONDS if fading else inf
+        if not self.pictures and not fading:
+            return Frame(self.live_channels(), 1.0, arrived)
+        channels, level = bytearray(self.live_channels()), np.ones(self.layout.size if fading else 0)
+        for name, owner, stretch in self._chosen():
+            if name in self.pictures:
+                channels[stretch] = self.pictures[name].channels[stretch]
+            elif owner in fading:
+                level[stretch] = fading[owner][stretch]
+        return Frame(bytes(channels), level if fading else 1.0, arrived)
 
-    def _chosen(self) -> list[tuple[str, slice]]:
+    def _drawn(self) -> list[Canvas]:
+        return [self.canvases[owner] for owner in {owner: None for _, owner, _ in self._chosen()} if owner]
+
+    def _chosen(self) -> list[tuple[str, Owner | None, slice]]:
         if self._choice is None:
-            starts = [*self.layout.starts, self.layout.zero_at]
-            groups = [(name, list(group)) for name, group in groupby(range(len(starts) - 1), self.choose)]
-            self._choice = [(name, slice(starts[group[0]], starts[group[-1] + 1])) for name, group in groups]
+            starts, claims = [*self.layout.starts, self.layout.zero_at], self.ownership.claims
+            groups = groupby(range(len(claims)), lambda segment: (self.choose(segment), claims[segment].drawn_by))
+            self._choice = []
+            for (name, owner), group in groups:
+                segments = list(group)
+                self._choice.append((name, owner, slice(starts[segments[0]], starts[segments[-1] + 1])))
         return self._choice

@@ -1,62 +1,83 @@
-"""The consoles' picture for one output, and what `on_loss` does to it."""
+"""One owner's picture for one output, and what `on_loss` does to it."""
 
+import typing
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.engine.show.ownership import Lease, Owner
+from bridge.engine.frames import Outlet, Part
+from bridge.engine.frames.rhythm import PartKey
+from bridge.engine.show.patch import Run
 from bridge.model import Output
 from bridge.pixels.layout import Layout, has_dimmer
 from bridge.protocols import Protocol
 
 
-class Canvas:
-    """One output's live channels. Each fades on its own, so that one that gets no new data never gets brighter."""
+class Owner(NamedTuple):
+    """Sources of Art-Net or sACN are merged, and so own a segment together. Each DDP host stands alone."""
 
-    def __init__(self, output: Output, layout: Layout) -> None:
-        self.channels = bytearray(layout.size)
+    protocol: Protocol
+    host: str  # empty but for DDP
+
+
+class Origin(typing.Protocol):
+    """A universe, or a DDP block."""
+
+    @property
+    def heard(self) -> float: ...
+
+
+class Inlet:
+    """What one output takes from one universe or block."""
+
+    def __init__(self, origin: Origin, runs: list[Run]) -> None:
+        self.origin, self.runs = origin, runs
+        self.segments = {run.segment for run in runs if not run.is_dimmer}  # whose pixels it has
+        self.parts: tuple[Part, ...] = ()  # one for each source
+        self.ended: dict[Run, float] = {}  # the runs that their sources have given up, and when
+
+
+class Canvas(Outlet):
+    """The table writes its channels. Each fades on its own, so that one that gets no new data never gets brighter."""
+
+    def __init__(self, owner: Owner, output: Output, layout: Layout) -> None:
+        super().__init__(bytearray(layout.size))
+        self.owner = owner
+        self.inlets: dict[PartKey, Inlet] = {}
         self.fade_starts: NDArray[np.float64] | None = None  # per channel, inf where it does not fade
-        # By protocol and segment: dimmer levels that wait until the segment shows that protocol.
-        self.spare_dimmers: dict[tuple[Protocol, int], int] = {}
-        self._output, self._layout = output, layout
+        self._output = output
+        for number, segment in enumerate(output.segments):
+            address = segment.addresses.get(owner.protocol)
+            if has_dimmer(segment) and not (address and address.dimmer):
+                self.channels[layout.dimmer_at(number)] = 255
 
-    def write(self, protocol: Protocol, lease: Lease, levels: bytes) -> None:
-        for target, origin in lease.copies:
-            self.channels[target] = levels[origin]
-            if self.fade_starts is not None:
-                self.fade_starts[target] = inf
-        for run in lease.spare_dimmers:
-            self.spare_dimmers[protocol, run.segment] = levels[run.start]
+    def is_lit(self, channels: slice) -> bool:
+        """Whether they have light that `on_loss` has yet to act on."""
+        if self.fade_starts is not None and self.fade_starts[channels].max() < inf:
+            return False
+        return any(self.channels[channels])
 
-    def hand_over(self, segment: int, old: Owner | None, new: Owner) -> None:
-        """Nothing of the old owner's picture shows through the new one's."""
-        self._clear(self._layout.pixels_of(segment))
-        if has_dimmer(config := self._output.segments[segment]):
-            place = self._layout.dimmer_at(segment)
-            if old:
-                self.spare_dimmers[old.protocol, segment] = self.channels[place]
-            dimmed = config.addresses[new.protocol].dimmer
-            self.channels[place] = self.spare_dimmers.get((new.protocol, segment), 0) if dimmed else 255
-
-    def lose(self, segment: int, at: float) -> None:
-        pixels = self._layout.pixels_of(segment)
+    def lose(self, channels: slice, at: float) -> None:
         if self._output.on_loss == "blackout":
-            self._clear(pixels)
+            self.clear(channels)
         elif self._output.on_loss == "fade":
             starts = self._starts()
-            starts[pixels] = np.minimum(starts[pixels], at)
+            starts[channels] = np.minimum(starts[channels], at)
 
-    def resume(self, old: "Canvas") -> None:
-        """Takes everything over from a canvas of the same layout."""
-        self.spare_dimmers = dict(old.spare_dimmers)
-        self.restore(slice(None), bytes(old.channels), old.fade_starts)
+    def renew(self, channels: slice) -> None:
+        """They have new data."""
+        if self.fade_starts is not None:
+            self.fade_starts[channels] = inf
 
-    def restore(self, target: slice, levels: bytes, fade_starts: NDArray[np.float64] | None = None) -> None:
-        """Takes channels over from the previous config."""
-        self.channels[target] = levels
+    def clear(self, channels: slice) -> None:
+        self.restore(channels, bytes(channels.stop - channels.start))
+
+    def restore(self, channels: slice, levels: bytes, fade_starts: NDArray[np.float64] | None = None) -> None:
+        self.channels[channels] = levels
         if self._output.on_loss == "fade" and (fade_starts is not None or self.fade_starts is not None):
-            self._starts()[target] = inf if fade_starts is None else fade_starts
+            self._starts()[channels] = inf if fade_starts is None else fade_starts
 
     def level(self, now: float) -> float | NDArray[np.float64]:
         """How much of each channel the fade leaves. Channels whose fade is over are cleared."""
@@ -75,6 +96,3 @@ class Canvas:
         if self.fade_starts is None:
             self.fade_starts = np.full(len(self.channels), inf)
         return self.fade_starts
-
-    def _clear(self, pixels: slice) -> None:
-        self.restore(pixels, bytes(pixels.stop - pixels.start))

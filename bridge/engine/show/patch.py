@@ -1,26 +1,27 @@
 """Which channels of which packets an output reads, segment by segment."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from bridge.engine.frames.rhythm import PartKey
 from bridge.model import Config, Output
 from bridge.pixels.layout import DDP_PAGE, Layout
 from bridge.protocols import Protocol
 
-MAX_PARTS = 4096  # remembered per sender and output; a DDP sender can cut its data anywhere
-
-# A universe and 0, or a DDP block's offset and length.
-PartKey = tuple[int, int]
-
 
 class Run(NamedTuple):
-    """Channels start to stop of a part, and where the first goes in the output's buffer."""
+    """Channels start to stop of a universe or block, and where the first goes in the output's buffer."""
 
     segment: int
     is_dimmer: bool
     start: int
     stop: int
     target: int
+
+    @property
+    def channels(self) -> slice:
+        return slice(self.target, self.target + self.stop - self.start)
 
 
 class Patch:
@@ -36,7 +37,7 @@ class Patch:
             self.runs[protocol] = dict(runs)
 
     def size(self, protocol: Protocol) -> int:
-        return sum(span.stop - span.start for span in self.layout.spans[protocol])
+        return sum(span.stop - span.start for span in self.layout.spans.get(protocol, ()))
 
     def runs_of(self, protocol: Protocol, key: PartKey) -> list[Run]:
         pages = self.runs.get(protocol, {})
@@ -52,11 +53,18 @@ class Patch:
                     runs.append(run._replace(start=start, stop=stop, target=run.target + start - shift - run.start))
         return runs
 
-    def pixel_universes(self, protocol: Protocol, segments: set[int]) -> set[int]:
-        pages = self.runs.get(protocol, {})
-        return {n for n, runs in pages.items() if any(run.segment in segments and not run.is_dimmer for run in runs)}
-
 
 def compile_patches(config: Config) -> dict[str, Patch]:
     """By output. This is most of a reload's work, and may be done beforehand in a thread."""
     return {output.name: Patch(output) for output in config.outputs}
+
+
+def copies_of(runs: Iterable[Run]) -> list[tuple[int, int, int]]:
+    """Each is a first slot, a count and a target. Neighbours become one, however many segments they feed."""
+    copies: list[tuple[int, int, int]] = []
+    for run in runs:
+        start, target = run.start, run.target
+        if copies and (copies[-1][0] + copies[-1][1], copies[-1][2] + copies[-1][1]) == (start, target):
+            start, _, target = copies.pop()
+        copies.append((start, run.stop - start, target))
+    return copies
