@@ -341,6 +341,7 @@ static PyMethodDef Part_methods[] = {
 static PyMemberDef Part_members[] = {
     {.name = "size", .type = T_INT, .offset = offsetof(Part, size)},
     {.name = "place", .type = T_INT, .offset = offsetof(Part, place)},
+    {.name = "absence", .type = T_INT, .offset = offsetof(Part, absence)},
     {.name = "latest_wins", .type = T_BOOL, .offset = offsetof(Part, latest_wins)},
     {.name = "stream", .type = T_OBJECT, .offset = offsetof(Part, stream), .flags = READONLY},
     {.name = "feed", .type = T_OBJECT, .offset = offsetof(Part, feed), .flags = READONLY},

@@ -136,7 +136,7 @@ class Service:
             now = time.monotonic()
             state.update_multisync()
             state.hints = [
-                *find_hints(state.engine, now),
+                *find_hints(state.engine, now, state.playback.fpps),
                 *state.playback.hints(now),
                 *state.multisync.hints(now),
                 *state.master.hints(),

@@ -23,6 +23,20 @@ def make_config(*outputs, **top):
     return build_config({"output": list(outputs)} | top, Path("test.toml"), BOARDS["generic"])
 
 
+class Inbox:
+    """Stands in for a writer's, and appends each committed frame to a list, without its spare zero."""
+
+    def __init__(self, frames):
+        self.frames, self.commits, self._staged = frames, 0, None
+
+    def stage(self, channels, arrived):
+        self._staged = bytes(channels[:-1])
+
+    def commit(self):
+        self.frames.append(self._staged)
+        self.commits += 1
+
+
 class Rig:
     def __init__(self, *outputs, config=None, **top):
         self.config = config or make_config(*outputs, **top)
@@ -38,10 +52,10 @@ class Rig:
         """Of the first output."""
         return self.shown[self.config.outputs[0].name]
 
-    def send(self, protocol, *packets, sender=DESK):
+    def send(self, protocol, *packets, sender=DESK, port=5000):
         question = None
         for packet in packets:
-            question = self.engine.receive(protocol, packet, sender, self.now)
+            question = self.engine.receive(protocol, packet, sender, self.now, port)
             self.collect()
         return question
 

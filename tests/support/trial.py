@@ -98,4 +98,7 @@ def _replay(engine, protocol, arrived):
             collect(deadline)
         engine.receive(protocol, data, sender, at)
         collect(at)
+    if (deadline := engine.next_deadline()) < at + 0.1:
+        engine.tick(deadline)
+        collect(deadline)
     return shown

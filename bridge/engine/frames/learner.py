@@ -1,6 +1,7 @@
 """Tells a feed its sender's rhythm, which is learned at the start, and again after frames that did not keep to it."""
 
 from bridge.engine.frames import Feed, Part, Stream
+from bridge.engine.frames.part import LEFT_OUT, MISSED
 from bridge.engine.frames.rhythm import QUIET_SECONDS, Arrival, PartKey, Rhythm, learn
 
 # A sender that always sends every part in one order, and stops halfway, has more likely stalled than finished.
@@ -34,7 +35,11 @@ class LearningFeed(Feed):
         self._sent += part.size
         self.last_place = -1
         self._expect()
-        self.review_in = self.review_in + _LOOKS[0] if self._looks == 0 else self.review_in or self.review_after
+        if self._looks:
+            part.absence = LEFT_OUT + MISSED  # it has been left out so far
+            self.review_in = min(self.review_in or len(self.parts), len(self.parts))
+        else:
+            self.review_in += _LOOKS[0]
 
     def detach(self, part: Part) -> None:
         self.withdraw(part)
@@ -50,7 +55,8 @@ class LearningFeed(Feed):
         rhythm = learn(_arrivals(streams), order if set(order) == set(streams) else sorted(streams))
         settled, doubt, self._doubt_about = self._looks >= len(_LOOKS), self._doubt_about, None
         # A spell of jitter can look like a new order, so one that is known gives way only to the same thing twice.
-        if rhythm and known and settled and _habit(rhythm) not in (_habit(known), doubt):
+        is_known = known and settled and not (known.strict and rhythm and rhythm.strict and len(order) != len(streams))
+        if rhythm and known and is_known and _habit(rhythm) not in (_habit(known), doubt):
             self._doubt_about = _habit(rhythm)
             self.last_place = -1
         elif rhythm:
