@@ -23,6 +23,8 @@ place() {
     if [[ -e $1 ]]; then install -D --mode 644 "$1" "$2"; else rm -f "$2"; fi
 }
 
+service_may() { setpriv --reuid pixelbridge --regid pixelbridge --init-groups test "$@"; }
+
 # The page saves into the config's folder. Its token stays hidden from other users.
 hand_over_config() {
     if [[ ! -e $config ]]; then
@@ -33,9 +35,8 @@ hand_over_config() {
     elif ! cmp --silent "$first_config" "$config"; then
         fail "$config exists, and differs from $first_config; copy that over it, or export again with $config"
     fi
-    chgrp pixelbridge "${config%/*}" "$config"
-    chmod g+rwxs "${config%/*}"
-    chmod g+r "$config"
+    service_may -w "${config%/*}" || { chgrp pixelbridge "${config%/*}" && chmod g+rwxs "${config%/*}"; }
+    [[ -L $config ]] || service_may -r "$config" || { chgrp pixelbridge "$config" && chmod g+r "$config"; }
 }
 
 raise_buffer_limit() {

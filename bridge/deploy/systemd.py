@@ -1,5 +1,6 @@
 """The unit and its companions. The shipped ones suit the installer's layout, and are fitted here to any other."""
 
+import os
 import re
 import shlex
 import site
@@ -52,6 +53,12 @@ def service_config(path: Path) -> Path:
     return CONFIG if _SHARED.fullmatch(str(folder)) or folder == Path.home() else folder / path.name
 
 
+def service_finds(name: str, config: Path) -> bool:
+    """Whether a file that the config names can be seen from the sandbox."""
+    path = Path(os.path.realpath(config.parent / name))
+    return os.path.lexists(path) and (path.is_relative_to(config.parent) or not _is_within(path, _HIDDEN))
+
+
 def unit_files(installation: Installation, config: Config | None) -> dict[str, str | None]:
     """By name. A companion that this config has no use for is None."""
     first = config.path.absolute() if config else CONFIG
@@ -74,8 +81,8 @@ def unit_files(installation: Installation, config: Config | None) -> dict[str, s
 def _unit(installation: Installation, path: Path, config: Config | None) -> str:
     writable = [path.parent, *_sequence_folders(config)]
     values = {
-        "ExecStart": _words([*installation.command, "run", path]),
-        "ExecReload": _words([*installation.command, "reload", path]),
+        "ExecStart": _command(installation, "run", path),
+        "ExecReload": _command(installation, "reload", path),
         "ReadWritePaths": _words(f"-{folder}" for folder in writable),
     }
     added = {}
@@ -113,13 +120,21 @@ def _with_values(text: str, **values: str) -> str:
     return re.sub(rf"(?m)^({'|'.join(values)})=.*", lambda line: f"{line[1]}={values[line[1]]}", text)
 
 
+def _command(installation: Installation, verb: str, path: Path) -> str:
+    if set(program := installation.command[0]) & set("\"'\\$"):
+        raise UserError(f"{program}: systemd runs no program with any of \" ' \\ $ in its path; install it elsewhere")
+    return _words([*installation.command, verb, path]).replace("$", "$$")
+
+
 def _words(paths: Iterable[str | Path]) -> str:
     """As a unit's line takes them."""
-    words = [str(path) for path in paths]
-    for word in words:
-        if not word.isprintable() or set(word) & set("\"'\\$:"):
-            raise UserError(f"{word}: a unit cannot name a path with any of \" ' \\ $ : or a control code; rename it")
-    return " ".join(f'"{word}"' if " " in word else word for word in words).replace("%", "%%")
+    words = []
+    for word in map(str, paths):
+        if not word.isprintable():
+            raise UserError(f"{word}: a unit cannot name a path with a control code; rename it")
+        is_plain = re.fullmatch(r"[\w/.%-]+", word)
+        words.append(word if is_plain else '"' + re.sub(r'(["\\])', r"\\\1", word) + '"')
+    return " ".join(words).replace("%", "%%")
 
 
 def _is_within(path: Path, folders: Iterable[str | Path]) -> bool:

@@ -54,10 +54,21 @@ def test_the_unit_follows_the_config():
     assert files_for("/srv/a/a.toml", http={"listen": "127.0.0.1:9454"})["avahi/pixelbridge.service"] is None
 
 
-@pytest.mark.parametrize("name", ["a\nUser=root", 'a"b', "$HOME", "a:b", "a\\"])
-def test_a_path_that_a_unit_would_misread_is_refused(name):
+def test_a_path_that_a_unit_cannot_hold_is_refused():
     with pytest.raises(UserError, match="rename it"):
-        files_for(f"/srv/{name}/a.toml")
+        files_for("/srv/a\nUser=root/a.toml")
+    with pytest.raises(UserError, match="install it elsewhere"):
+        files_for("/srv/a/a.toml", Installation(("/srv/it's/bin/pixelbridge",), ()))
+
+
+def test_a_profile_that_the_service_will_not_find_is_named(cli, tmp_path, monkeypatch):
+    Path("mine.toml").write_text('extends = "ws2812b"\n')
+    assert cli("init", "--chip", "mine.toml", "--pixels", "5").returncode == 0
+    assert cli("export", "systemd", "-o", "unit").stderr == ""
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("bridge.deploy.systemd._HIDDEN", [tmp_path])
+    done = cli("export", "systemd", "-o", "other")
+    assert "a copy of the config" in done.stdout and "mine.toml; copy it to /etc/pixelbridge" in done.stderr
 
 
 @pytest.mark.parametrize(

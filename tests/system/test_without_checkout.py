@@ -9,6 +9,7 @@ import pytest
 from tests.support.process import wait_for
 from tests.system.scratch_root import CONFIG, ScratchRoot
 
+ODD_NAME = """it's 100% "$HOME": a \\ show"""
 SOURCES = {
     "wheel": ("python3 -m venv /tmp/build; /tmp/build/bin/pip wheel --no-deps -w /var/got /src", "/var/got/*.whl"),
     "git": (
@@ -21,7 +22,8 @@ SOURCES = {
 
 @pytest.mark.parametrize(
     ("source", "folder", "runs"),
-    [("wheel", "/home/pi", CONFIG), ("git", "/home/pi/100% show", "/home/pi/100% show/bridge.toml")],
+    [("wheel", "/home/pi", CONFIG), ("git", f"/home/pi/{ODD_NAME}", f"/home/pi/{ODD_NAME}/bridge.toml")],
+    ids=SOURCES,
 )
 def test_from_init_to_a_lit_strip_its_page_and_its_monitoring(tmp_path, source, folder, runs):
     def typed(command, user="pi"):
@@ -56,7 +58,7 @@ def test_from_init_to_a_lit_strip_its_page_and_its_monitoring(tmp_path, source, 
         pi.run("systemctl reload pixelbridge; systemctl restart pixelbridge")
         assert json.loads(pi.get("/api/status"))["outputs"][0]["leds"] == 3
         in_home = pi.output(f"ls -A /proc/{pi.unit('MainPID')}/root/home/pi").split("\n")
-        assert set(in_home) <= {"venv", "100% show"}
+        assert set(in_home) <= {"venv", ODD_NAME}
 
         assert "It watches 10.77.0.1:9454." in typed("pixelbridge export monitoring -o ~/watch")
         typed("cd ~/watch; promtool check config prometheus.yml; docker-compose config")

@@ -3,11 +3,13 @@
 import argparse
 import shlex
 
+from bridge.chips.catalogue import is_profile_file
 from bridge.cli.export.folder import add_folder_arguments, deliver_folder
 from bridge.cli.options import add_config_argument, default_config
+from bridge.common.files import read_toml
 from bridge.common.text import print_warning, printable
 from bridge.config.load import load_config
-from bridge.deploy.systemd import CONFIG, STATE, service_config, this_installation, unit_files
+from bridge.deploy.systemd import CONFIG, STATE, service_config, service_finds, this_installation, unit_files
 from bridge.model import Config
 
 
@@ -32,5 +34,9 @@ def _say_what_moves(config: Config) -> None:
     target = service_config(config.path.absolute())
     if target.resolve() != config.path.resolve():
         print(printable(f"The service needs a folder of its own, so it will run a copy of the config: {target}", 1000))
+    table = read_toml(config.path).table
+    for name in dict.fromkeys([table.get("board", ""), *(output.get("chip", "") for output in table["output"])]):
+        if is_profile_file(name) and not service_finds(name, target):
+            print_warning(f"the service will not find {name}; copy it to {target.parent}, and name it without a folder")
     if config.playback.folder == config.path.absolute().with_name("sequences") and config.playback.folder.is_dir():
         print_warning(f"unless [playback] names a folder, the service keeps its sequences in {STATE}; copy yours there")
