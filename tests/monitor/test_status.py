@@ -10,7 +10,7 @@ from bridge.common.errors import UserError
 from bridge.common.hint import Hint, Mend
 from bridge.common.threads import JobThread
 from bridge.config.load import load_config
-from bridge.engine.events import Desk, Picture
+from bridge.engine.events import Picture
 from bridge.hints.find import find_hints
 from bridge.master.master import Master
 from bridge.master.timetable import Timetable
@@ -146,6 +146,7 @@ def test_universes_with_the_same_senders_share_a_row():
         rig.send("sacn", sacn(universe, bytes(510), name=b"backup", cid=bytes(16)), sender="10.0.0.2")
     for universe in (2, 1):
         rig.send("sacn", sacn(universe, bytes(510), priority=150))
+    rig.wait(0.02)
     assert rig.senders() == [
         ("sacn", 1, 2, [(DESK, "desk", 150, True), ("10.0.0.2", "backup", 100, False)]),
         ("sacn", 3, 3, [("10.0.0.2", "backup", 100, True)]),
@@ -305,7 +306,8 @@ def test_a_signal_that_returns_within_a_minute_is_logged(told):
 def test_a_desk_s_fade_is_one_line_and_its_loss_another(told):
     rig, lines = Watched(output(sacn={"universe": 1}), control={"sacn": {"universe": 9}}), []
     for dimmer in (204, 153, 102):
-        rig.master.desk, rig.engine.desk_heard = Desk(dimmer, 0), rig.now
+        rig.send("sacn", sacn(9, [dimmer, 0], 255 - dimmer))
+        rig.master.desk = rig.events[-1]
         lines += told(rig)
     rig.now += 3
     assert lines + told(rig) == [
