@@ -25,9 +25,12 @@ class Standby:
                 self._tracks[name] = self._open_track([name])
 
     def take(self, names: Sequence[str]) -> Track:
-        """An OpenTrack. A fresh track takes the place of one that is given out."""
+        """An OpenTrack. A fresh track takes the place of one that is given out.
+
+        A broken one is given out too, so that the look before it ends at once.
+        """
         track, ready = self._open_track(names), self._tracks.get(names[-1])
-        if not ready or ready.fault:
+        if not ready:
             return track
         self._tracks[track.name] = track
         return ready
