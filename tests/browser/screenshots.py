@@ -22,7 +22,7 @@ from tests.support.packets import artdmx, ddp, sacn
 from tests.support.process import Bridge
 
 PICTURE = Path(__file__).parents[2] / "docs" / "status-page.png"
-HEIGHT = 1000
+HEIGHT = 960
 OUTPUTS = [
     {"name": "roof", "device": "/dev/spidev0.0", "chip": "sk9818", "pixels": 200, "sacn": {"universe": 1}}
     | {"max_current_ma": 8000},
@@ -63,7 +63,7 @@ def states(browser, folder):
     for output in OUTPUTS:
         (folder / Path(output["device"]).name).touch()
     settings = {"name": "Garden stage", "board": "pi4", "latitude": 52.52, "longitude": 13.4, "schedule": SCHEDULE}
-    with Bridge(folder, *OUTPUTS, http=EDITING, spi={"DATA": None}, **settings) as bridge:
+    with Bridge(folder, *OUTPUTS, http=EDITING, spi={"DATA": None}, env={"TZ": "Europe/Berlin"}, **settings) as bridge:
         pages = phone, desktop = [browser.new_page(**size, color_scheme="dark") for size in (PHONE, DESKTOP)]
 
         def settled(name, verdict):

@@ -44,7 +44,7 @@ def test_a_hint_s_button_moves_the_universes_once_and_only_after_the_review(page
     run(bridge, segmented({"pixels": 170}, {"pixels": 86, "artnet": {"universe": 1}}, artnet={"universe": 0}))
     with sending(bridge, artnet((1, 510), (2, 258))):
         for _ in range(2):
-            press(page, "Move the Art-Net universes up by 1…")
+            press(page, "Move the Art-Net universes up by 1")
             expect(page.locator("#review-changes li")).to_have_count(2)
             shoot(page, "mend-review")
             press(page, "Back")
@@ -59,7 +59,7 @@ def test_a_hint_s_button_moves_the_universes_once_and_only_after_the_review(page
 def test_a_hint_s_button_sets_the_universe_size(page, bridge):
     run(bridge, ROOF, output(name="tree", pixels=200, sacn={"universe": 1}))
     with sending(bridge, artnet((0, 512), (1, 256))):
-        press(page, "Use 512 channels per universe…")
+        press(page, "Use 512 channels per universe")
         apply(page, review=False)
         expect(page.locator("#verdict")).to_have_text("1 of 2 live")
     assert [each.get("universe_size") for each in saved(bridge)["output"]] == [512, None]
@@ -74,7 +74,7 @@ def test_a_hint_s_button_ignores_a_sync_that_comes_late(page, bridge):
             yield from [("artnet", "127.0.0.9", artsync())] * 8
 
     with sending(bridge, bunched):
-        press(page, "Ignore sync packets…")
+        press(page, "Ignore sync packets")
         apply(page, review=False)
         expect(page.locator("#verdict")).to_have_text("All live")
     assert saved(bridge)["network"]["sync"] is False
@@ -83,7 +83,7 @@ def test_a_hint_s_button_ignores_a_sync_that_comes_late(page, bridge):
 def test_a_hint_s_button_moves_a_ddp_offset(page, bridge):
     run(bridge, output(name="roof", pixels=10, ddp={}))
     with sending(bridge, lambda frame: [("ddp", "127.0.0.9", ddp(3000, bytes([9]) * 30))]):
-        press(page, "Move the DDP offsets up by 3000…")
+        press(page, "Move the DDP offsets up by 3000")
         apply(page, review=False)
         expect(page.locator("#verdict")).to_have_text("All live")
     assert saved(bridge)["output"][0]["ddp"] == {"offset": 3000}
