@@ -77,7 +77,7 @@ def test_what_a_kill_left_of_an_upload_is_cleared_away_at_the_start_but_not_anot
 
         async def scenario(playback, rig):
             wait_for(lambda: len(list(tmp_path.iterdir())) < 3)
-            time.sleep(0.05)
+            await asyncio.sleep(0.05)
             assert sorted(path.name for path in tmp_path.iterdir()) == [".notes", ".pixelbridge-600df00d-0"]
 
         run(tmp_path, scenario)
