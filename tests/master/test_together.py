@@ -61,7 +61,7 @@ def read(frame):
 
 
 class Night:
-    """Acts on a bridge, and keeps by the manual's rules what it should then show."""
+    """Acts on a bridge, and keeps by the rules what it should then show."""
 
     def __init__(self, bridge, chance):
         self.bridge, self.chance, self.number = bridge, chance, 0
@@ -176,7 +176,7 @@ class Night:
         return f'"dimmer":{dimmer},"look":{name}'.encode() in self.bridge.request("GET", "/api/master").body
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MASTER_SEEDS", "1"))))
+@pytest.mark.parametrize("seed", range(1, 1 + int(os.environ.get("MASTER_SEEDS", "1"))))
 def test_no_order_of_events_flashes_or_passes_the_current_limit(tmp_path, seed):
     library = tmp_path / "set_clock.so"
     subprocess.run(["cc", "-shared", "-fPIC", "-o", library, Path(__file__).with_name("set_clock.c")], check=True)
