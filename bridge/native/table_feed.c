@@ -4,6 +4,7 @@
 enum {
     REGULAR_FRAMES = 20,
     SHORT_BY_HABIT = 5,
+    MOST_SHORT = 8,
     MOST_REPLACED = 4,
 };
 
@@ -152,7 +153,7 @@ void feed_close(Feed *feed, double now)
     if (!feed->open) {
         return;
     }
-    feed->short_frames = whole ? 0 : Py_MIN(feed->short_frames + 1, SHORT_BY_HABIT);
+    feed->short_frames = whole ? Py_MAX(0, feed->short_frames - 2) : Py_MIN(feed->short_frames + 1, MOST_SHORT);
     if (whole && (feed->in_order || !feed->paced)) {
         feed->regular = Py_MIN(feed->regular + 1, REGULAR_FRAMES);
     } else {

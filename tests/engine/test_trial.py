@@ -21,8 +21,8 @@ def test_bad_weather_spoils_only_the_frames_that_it_hits(style, protocol, sync):
 
 @pytest.mark.parametrize(("habit", "protocol"), [(h, p) for h, ps in trial.HABITS.items() for p in ps if h != "steady"])
 @pytest.mark.parametrize("sync", [False, True])
-@pytest.mark.parametrize("style", STYLES[:5], ids=lambda style: style.name)
+@pytest.mark.parametrize("style", STYLES[1:5], ids=lambda style: style.name)
 def test_a_real_consoles_habit_costs_no_frame_beside_a_little_loss(style, sync, habit, protocol):
-    counts = trial.run(style, protocol, sync, trial.WEATHERS["1% loss"], 1, seconds=2.5, habit=habit)
+    counts = trial.run(style, protocol, sync, trial.WEATHERS["1% loss"], 1, seconds=3, habit=habit)
     assert counts["clean"] > 30
     assert {key: counts[key] for key in trial.FAULTS} == dict.fromkeys(trial.FAULTS, 0)

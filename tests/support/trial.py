@@ -34,6 +34,9 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, habit="steady"
     if style.counter == "none":
         # Without numbers, nothing tells a copy, or a packet that is more than a frame late, from a new one.
         weather = weather._replace(copies=0, overtaken_by=style.interval)
+    if habit == "changes" and protocol == "ddp":
+        # Nor do four bits, once they no longer step evenly for each block.
+        weather = weather._replace(copies=0, overtaken=0)
     style = style._replace(still=seed % parts if habit == "changes" else None, slot_priorities=habit == "0xdd")
     frames = round(seconds / style.interval)
     sent = senders.send(style, protocol, sync, lambda frame, _: (frame + 1).to_bytes(3), parts, frames, chance)
@@ -45,7 +48,7 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, habit="steady"
     shown = _replay(engine, protocol, sorted([*((each.at, each.data, DESK) for each in arrived), *backup], key=_time))
     shown = [(at, [frame for part, frame in enumerate(picture) if part != style.still]) for at, picture in shown]
 
-    settled = arrived[0].at + SETTLE_SECONDS
+    settled = arrived[0].at + SETTLE_SECONDS + (habit == "changes")  # the still part may first come after a second
     pictures = [picture for at, picture in shown if at >= settled]
     torn = [picture for picture in pictures if len(set(picture)) > 1]
     clean = {each.frame for each in arrived if each.frame * style.interval >= settled} - spoilt
@@ -57,7 +60,8 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, habit="steady"
             ends.setdefault((each.frame, each.data), each.at)
     last_at = {frame: at for (frame, _), at in ends.items()}
     # Where the last part may or may not come, nothing but a moment's silence can end a frame.
-    ends_in_order = not style.shuffled and style.gap < 0.001 and style.still != parts - 1
+    # A disturbed order is not relied on either.
+    ends_in_order = not style.shuffled and style.gap < 0.001 and style.still != parts - 1 and weather == Weather()
     is_open_ended = not sync and style.still is not None and not ends_in_order
     allowance = (0.007 if style.shuffled else 0.004) + 2 * style.gap if is_open_ended else 0
     steps_back = sum(any(new < old for old, new in zip(*pair, strict=True)) for pair in pairwise(pictures))

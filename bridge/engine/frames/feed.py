@@ -15,7 +15,7 @@ from bridge.engine.frames.part import LEFT_OUT, MISSED, MOST_ABSENCE, Part
 from bridge.engine.frames.stream import MOST_TROUBLE
 
 REGULAR_FRAMES = 20
-_SHORT_BY_HABIT = 5  # frames in a row that lack parts
+_SHORT_BY_HABIT, _MOST_SHORT = 5, 8  # a count that rises with each frame that lacks parts, and falls with whole ones
 _MOST_REPLACED = 4  # that count against one sync
 
 
@@ -132,7 +132,7 @@ class Feed:
         if not self._open:
             return
         whole = self._filled >= self.expected
-        self._short = 0 if whole else min(self._short + 1, _SHORT_BY_HABIT)
+        self._short = max(0, self._short - 2) if whole else min(self._short + 1, _MOST_SHORT)
         if whole and (self._in_order or not self.paced):
             self._regular = min(self._regular + 1, REGULAR_FRAMES)
         else:
