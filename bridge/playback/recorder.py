@@ -18,6 +18,7 @@ _LEARN_SECONDS = 2.0
 _LEARN_BYTES = 8 * 2**20
 _SETTLE_SECONDS = 0.3
 _UNSTEADY_STEP_MS = 20  # QLC+'s tick, for a console that sends only what changes
+_STREAM_STEP_MS = 25
 _STEPS_MS = range(5, 101)
 _BASELINE = 10  # frames; over so many, jitter hardly counts
 _JITTER_MS = 2
@@ -143,11 +144,13 @@ class Recorder:
 
     def _shorter_step(self, moments: list[_Moment]) -> int | None:
         """If a frame would be left out because the console has sped up, the step that it now sends at."""
+        # A stream that is fast already and then runs faster for a moment is only catching up after a stall.
+        shortest_run = _BUNCH if self.step_ms <= _STREAM_STEP_MS else _MAX_LEAD + 1
         for lost in (moment.left_out for moment in moments if moment.left_out):
             times = _times_by_output(self._pending)[lost.output]
             run = _run_around(lost.at, times, self.step_ms / 1000)
             # A sudden change shows in the frames around the lost one, and a slight one only in all of them.
-            if len(run) > _MAX_LEAD + 1 and median(_gaps(run)) > _BUNCH_GAP_SECONDS:
+            if len(run) > shortest_run and median(_gaps(run)) > _BUNCH_GAP_SECONDS:
                 step_ms = _step_of(run)
             elif len(times) > _BASELINE and min(_gaps(times)) > _BUNCH_GAP_SECONDS:
                 step_ms = _step_of(times)

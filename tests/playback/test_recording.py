@@ -61,9 +61,10 @@ def test_a_console_that_speeds_up_loses_no_frame_and_keeps_its_times(gaps, jitte
     assert max(abs(shown.index(number) * step / 1000 - at) for number, at in enumerate(due)) < 0.1
 
 
-def test_a_long_stall_of_the_network_does_not_change_the_step():
+@pytest.mark.parametrize("bunch", [[1e-4] * 40, [1e-4] * 28 + [0.01] * 12])
+def test_a_long_stall_of_the_network_does_not_change_the_step(bunch):
     times = [number * 0.025 for number in range(400)]
-    times[120:160] = [times[160] - (40 - number) * 1e-4 for number in range(40)]
+    times[120:160] = [times[160] - sum(bunch[number:]) for number in range(40)]
     step, shown = recorded(times)
     assert step == 25 and shown[-200:] == list(range(200, 400)) and len(shown) < 405
 
