@@ -53,6 +53,7 @@ class Master:
         self._level, self._show = 1.0, Show()  # as last passed on, like the next
         self._look: str | None = None
         self._glides_until = self._falls_until = self._clock_checked = -inf
+        self._waits_for_look = False
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -161,7 +162,7 @@ class Master:
 
     def _act(self, seconds: float) -> None:
         self.store.save(self.settings.hand)
-        if not self.running:
+        if not self.running or self._waits_for_look:
             return
         now = time.monotonic()
         if self.look != self._look:
@@ -169,7 +170,8 @@ class Master:
             self._player.set_look(self.look)
             if self.level > self._level:
                 # The new picture reaches the writers at the end of this step. The old one must not flare up first.
-                asyncio.get_running_loop().call_soon(self._act, seconds)
+                self._waits_for_look = True
+                asyncio.get_running_loop().call_soon(self._after_look, seconds)
                 return
         if self.level != self._level:
             # A fade that is under way keeps its end, or a touch of the desk would make it jump.
@@ -182,3 +184,7 @@ class Master:
         if self.settings.show() != self._show and now >= self._falls_until:
             self._show = self.settings.show()
             self._player.set_scheduled(*self._show)
+
+    def _after_look(self, seconds: float) -> None:
+        self._waits_for_look = False
+        self._act(seconds)

@@ -244,6 +244,18 @@ async def test_the_desk_acts_at_once_and_on_changes_only(board):
 
 
 @on_a_loop
+async def test_a_dimmer_that_rises_with_a_new_look_waits_for_it_and_does_not_fade(board):
+    await board.start(control=CONTROL)
+    board.desk(0, 10)
+    board.take()
+    board.desk(255, 20)
+    board.master.tick()
+    assert board.take() == ["chase.fseq"]
+    await asyncio.sleep(0)
+    assert board.take() == [(1, 0)]
+
+
+@on_a_loop
 async def test_the_desk_does_not_cut_a_fade_short(board):
     await board.start(control=CONTROL)
     board.hand(brightness=0.5)
