@@ -1,5 +1,6 @@
 """deploy/install.sh, run for real in a scratch root."""
 
+import json
 import os
 import pty
 import re
@@ -81,7 +82,9 @@ def test_a_new_pi_from_questions_to_a_running_service(pi):
     pi.run("rm /run/pixelbridge-needs-reboot")
     pi.plug_in_device()
     wait_for(lambda: pi.get("/healthz") == "ok", 60)
-    assert pi.output(f"pixelbridge doctor {CONFIG}").endswith("0 problems, 0 warnings")
+    findings = json.loads(pi.output("pixelbridge doctor --json"))["findings"]
+    # The scratch root does live in memory.
+    assert {finding["check"] for finding in findings if finding["level"] in ("problem", "warning")} == {"storage"}
 
 
 def test_upgrades_keep_the_config_and_a_failed_one_keeps_the_show(pi):
