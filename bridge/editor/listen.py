@@ -46,7 +46,9 @@ def runs(engine: Engine, now: float) -> Iterator[Run]:
 
 
 def _patched(engine: Engine, arrivals: Unpatched, now: float) -> dict[int, int]:
-    """What else the sender sends: how many channels, by universe."""
+    """What else the sender sends: how many channels, by universe or DDP offset."""
+    if arrivals.protocol == "ddp":
+        return engine.ddp_blocks(arrivals.sender, now)
     return {
         number: source.slot_count
         for (protocol, number), universe in engine.universes.items()

@@ -280,6 +280,14 @@ def test_listen_offers_the_whole_run_of_a_console_that_is_off_by_one(client, bri
     assert (run["first"], run["last"], run["channels"], run["patched"]) == (1, 2, 768, 1)
 
 
+def test_listen_offers_the_whole_run_of_a_ddp_sender_that_starts_inside_an_output(client, bridge):
+    def runs():
+        bridge.send("ddp", ddp(3, bytes(30), push=False), ddp(33, bytes(30)), sender="127.0.0.3")
+        return [(run["first"], run["last"], run["patched"]) for run in client.ask("GET", "unpatched").json["unpatched"]]
+
+    wait_for(lambda: runs() == [(3, 62, 1)])
+
+
 def test_check_tells_of_a_schedule_of_lanes_and_of_segments_that_overrule(client, bridge):
     edits = {
         ("board",): "pi4",
