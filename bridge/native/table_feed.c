@@ -119,8 +119,9 @@ int feed_add(Feed *feed, Part *part, int lost, double now)
     } else if (now - feed->heard > longest_usual_gap(feed)) {
         doubt(feed, now);
     }
-    /* What was lost was not left out after all. */
-    part->absence = Py_MAX(0, part->absence - MISSED * Py_MIN(lost, 2));
+    if (lost && part->absence < LEFT_OUT) {
+        part->absence = 0; /* it was not left out after all */
+    }
     if (feed_hold(feed, part) < 0) {
         return -1;
     }
@@ -259,6 +260,7 @@ static PyObject *Feed_new(PyTypeObject *type, PyObject *Py_UNUSED(args), PyObjec
     feed->synced_at = INFINITY;
     feed->place = -1;
     feed->in_order = true;
+    feed->short_frames = MOST_SHORT;
     return (PyObject *)feed;
 }
 

@@ -1,7 +1,6 @@
 """The differential fuzzer: the native path against plain Python, optionally under ASan and UBSan."""
 
 import argparse
-import itertools
 import os
 import shutil
 import subprocess
@@ -37,23 +36,21 @@ def main():
         sys.exit(run_sanitized(["--inputs", str(args.inputs), "--seed", str(args.seed)]))
 
     from bridge import native
+    from tests.outputs import differential as rendering
     from tests.support.differential import compare
 
     if native.PATH != "native":
         sys.exit("The native module is not built, so there is nothing to compare.")
-    total, different = Counter(), []
-    for seed in itertools.count(args.seed):
-        try:
-            total += compare(seed, python_flows=seed % 10 == 0)
-        except AssertionError as error:
-            different.append(seed)
-            print(str(error)[:200], flush=True)
-        if total["inputs"] >= args.inputs or len(different) >= 20:
-            break
-        if seed % 500 == 499:
-            print(f"{total['inputs']} inputs so far", flush=True)
-    print(f"{total['inputs']} inputs in {seed - args.seed + 1} shows, {total['through_flows']} of them through flows")
-    sys.exit(f"The paths differ at seeds {different}." if different else 0)
+    total, different, first = Counter(), [], args.seed
+    while total["inputs"] < args.inputs and not different:
+        seeds = range(first, first + min(100, 1 + (args.inputs - total["inputs"]) // 2000))
+        counts, different = compare(seeds)
+        for seed in seeds:
+            rendering.run(seed)
+        total, first = total + counts, seeds.stop
+    if different:
+        sys.exit(f"The twins differ at seeds {different}.")
+    print(f"{total['inputs']} inputs, {total['placed']} of them placed by the table alone, no mismatch")
 
 
 if __name__ == "__main__":

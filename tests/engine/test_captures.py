@@ -1,9 +1,12 @@
 """Recordings of real senders, replayed with their own timing. The values are in tests/captures/README.md."""
 
+import bisect
+
 import pytest
 
 from tests.support.pcap import FOLDER, read_capture, recorded_values
 from tests.support.rig import Rig, output
+from tests.support.streams import changes
 
 HARMLESS = {"unsupported", "unpatched"}
 
@@ -78,3 +81,31 @@ def test_a_qlcplus_poll_is_a_question_and_olads_reply_is_not():
     rig = Rig(output(artnet={"universe": 0}))
     answered = [p.data[8:10] for p in read_capture("qlcplus_poll_ola_reply.pcap") if rig.send("artnet", p.data)]
     assert set(answered) == {b"\x00\x20"} and rig.frames
+
+
+def replay_fpp(name):
+    """The pictures that FPP sent, the ones that were shown, and how long after its last packet each was."""
+    lines = (FOLDER / "fpp" / f"{name}.frames.txt").read_text().splitlines()
+    sent = [tuple(map(int, line.split())) for line in lines]
+    rig = replay(f"fpp/{name}.pcap", output(pixels=170 * len(sent[0]), sacn={"universe": 1}))
+    rig.wait(0.1)
+    packets = read_capture(f"fpp/{name}.pcap")
+    times = [100 + each.at - packets[0].at for each in packets]
+    delays = [at - times[bisect.bisect(times, at + 1e-9) - 1] for at in rig.times["strip"]]
+    lit = [frame for frame in rig.frames if any(frame)]
+    assert not any(rig.frames[-1]) and not rig.hints()
+    return (
+        sent,
+        [tuple(256 * frame[at + 1] + frame[at + 2] for at in range(0, len(frame), 510)) for frame in lit],
+        delays,
+    )
+
+
+@pytest.mark.parametrize("name", ["sacn-sync", "sacn-dedup", "sacn-sync-dedup", "sacn-sync-mixed"])
+def test_every_picture_of_a_real_fpp_is_shown_whole_and_soon(name):
+    sent, shown, delays = replay_fpp(name)
+    assert changes(shown) == sent
+    prompt = sum(delay < 1e-6 for delay in delays)
+    slow = sum(delay > 0.003 for delay in delays)
+    # Without sync, only silence ends a frame that lacks the last universe, and the first few of a kind are a surprise.
+    assert (prompt > 80 and slow <= 4) if name == "sacn-dedup" else (prompt >= len(delays) - 4 and not slow)

@@ -1,111 +1,103 @@
-"""Gives engines with and without a flow cache the same packets, times and reloads, and wants the same results."""
+"""Made-up shows of packets, times and reloads. Both twins of the table must make the same of each.
 
+A process has one twin, so the Python one runs in a child, which prints a digest of all that each show gave.
+"""
+
+import hashlib
+import os
 import random
-from collections import Counter, defaultdict
-from math import isnan
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
-from bridge.engine.flow import Flow
 
-from bridge import native
 from bridge.engine.engine import Engine
-from bridge.engine.events import Picture, Received, Show
+from bridge.engine.events import Picture, Show
+from bridge.engine.merge.router import Datagram
 from bridge.hints.find import find_hints
-from bridge.outputs.mailbox import new_port
-from bridge.outputs.strip import Strip
-from bridge.pixels.layout import Frame
+from bridge.outputs.mailbox import new_mailbox
 from bridge.pixels.patterns import override
 from tests.support import packets, senders
 from tests.support.rig import make_config, output
 from tests.support.streams import PROTOCOLS
 
-CHIPS = ["sk9814", "sk9818", "sk9822-ec20", "sk6803rg", "sk6112mini-rg", "ws2812b", "ws2801"]
 SLOTS = 12  # in each universe or block
 SECONDS = 12
 
 
 class Bridge:
-    """An engine, and what its outputs would be sent."""
+    """An engine with real inboxes, and a digest of what comes of it."""
 
-    def __init__(self, config, flow_type, with_ports=False):
-        self.engine = Engine(config, flow_type)
-        self.with_ports, self.log = with_ports, defaultdict(list)
-        self.engine.use_ports(lambda name: self.ports.get(name))
-        self.compile(config)
+    def __init__(self, config):
+        self.engine, self.log, self.decided = Engine(config), hashlib.sha256(), 0
+        self.engine.inbox_of = lambda name: self.inboxes[name]
+        self.compile()
 
-    def compile(self, config):
-        self.rendered = {}  # most looks come again
-        self.strips = {each.name: Strip(each) for each in config.outputs}
-        self.ports = {name: new_port(strip) for name, strip in self.strips.items()} if self.with_ports else {}
+    def compile(self):
+        self.mailbox = new_mailbox()
+        self.inboxes = {name: self.mailbox.new_inbox(each.layout.size) for name, each in self.engine.arbiters.items()}
+
+    def note(self, *facts):
+        self.log.update(repr(facts).encode())
 
     def advance(self, now):
         while (deadline := self.engine.next_deadline()) <= now:
             self.engine.tick(deadline)
             self.collect(deadline)
 
+    def receive(self, protocol, data, address, now):
+        if not self.engine.tables[protocol].offer(data, address, 1, now):
+            self.decided += 1
+            self.note(self.engine.decide(protocol, Datagram(data, address, 1, now)))
+
     def collect(self, now):
+        posted = self.mailbox.take(0)
+        for name, inbox in self.inboxes.items():
+            if frame := posted.get(inbox):
+                self.note(now, name, frame.channels, frame.arrived)
         for event in self.engine.take_events():
             if isinstance(event, Show):
-                self.write(event.output, event.frame, now)
-            elif isinstance(event, Received):
-                self.log[event.output].append(event)
-
-    def receive(self, protocol, data, address, now):
-        counted = self.engine.packets[protocol]
-        question = self.engine.receive(protocol, data, address, now)
-        # Only a flow posts to a port, and its packets are counted later.
-        for name, port in self.ports.items() if self.engine.packets[protocol] == counted else ():
-            if mail := port.serve(-1, 0, 0, 0, 0, b""):
-                self.write(name, Frame(mail[1], 1.0, None if isnan(mail[3]) else mail[3]), now)
-        return question
-
-    def write(self, name, frame, now):
-        strip, data = self.strips[name], None
-        if self.ports and not frame.fading:
-            data = self.ports[name].render(frame.channels)
-        if data is None:
-            key = name, frame.channels, frame.level.tobytes() if frame.fading else None
-            data = self.rendered[key] = self.rendered.get(key) or strip.encode(strip.renderer.render(frame))
-        self.log[name].append((now, frame.arrived, frame.channels, data))
+                self.note(now, event.output, event.frame.channels, event.frame.arrived, np.sum(event.frame.level))
+            else:
+                self.note(event)
 
     def counters(self, now):
         engine = self.engine
-        engine.tap(False)  # which recalls the flows, with their unfinished frames
-        universes = {
-            key: (each.packets, each.sequence_errors, each.heard, [(s.levels, s.heard) for s in each.sources.values()])
-            for key, each in engine.universes.items()
-        }
-        states = {name: (each.state, each.senders) for name, each in engine.arbiters.items()}
-        return engine.packets, engine.dropped, universes, states, find_hints(engine, now)
+        for key, each in engine.universes.items():
+            sources = [(source.levels, source.heard, source.trouble) for source in each.sources.values()]
+            self.note(key, each.packets, each.sequence_errors, each.heard, sources)
+        self.note([(each.state, each.senders) for each in engine.arbiters.values()])
+        self.note(engine.packets, engine.dropped, find_hints(engine, now), self.decided)
 
 
-def compare(seed, python_flows=True):
-    """Runs one made-up show, and returns counts of what it held."""
+def run_show(seed):
+    """Returns its digest, and counts of what it held."""
     chance = random.Random(seed)
-    protocols = chance.choice([*([each] for each in PROTOCOLS * 2), PROTOCOLS])
+    protocols = chance.choice([*([each] for each in PROTOCOLS * 2), ["sacn"], PROTOCOLS])
     tables, parts = _outputs(chance, protocols)
-    network = chance.choice([{}, {"sync_universe": senders.SYNC_ADDRESS}])
-    config = make_config(*tables, network=network)
-    bridges = [Bridge(config, None), *[Bridge(config, Flow) for _ in range(python_flows)]]
-    if native.PATH == "native":
-        from bridge.native import _native
+    network = chance.choice([{}, {}, {"sync_universe": senders.SYNC_ADDRESS}, {"sync": False}])
+    bridge = Bridge(make_config(*tables, network=network))
+    steps = [*_traffic(chance, protocols, parts), *_operator(chance, protocols, tables, network)]
+    for now, step in sorted(steps, key=lambda each: each[0]):
+        bridge.advance(now)
+        bridge.receive(*step, now) if isinstance(step, tuple) else step(bridge, now)
+        bridge.collect(now)
+    placed = sum(bridge.engine.packets.values()) - bridge.decided
+    return bridge.log.hexdigest(), Counter(inputs=len(steps), placed=placed)
 
-        bridges.append(Bridge(config, _native.Flow, with_ports=True))
-    steps = sorted(
-        [*_traffic(chance, protocols, parts), *_operator(chance, protocols, tables, network)], key=lambda s: s[0]
-    )
-    for now, step in steps:
-        results = []
-        for bridge in bridges:
-            bridge.advance(now)
-            results.append(bridge.receive(*step, now) if isinstance(step, tuple) else step(bridge, now))
-            bridge.collect(now)
-        for bridge, result in zip(bridges[1:], results[1:], strict=True):
-            assert result == results[0], f"seed {seed} at {now}: {result} and not {results[0]}"
-            assert bridge.log == bridges[0].log, f"seed {seed} at {now}: {bridge.log} and not {bridges[0].log}"
-        for bridge in bridges:
-            bridge.log.clear()
-    return Counter(inputs=len(steps), through_flows=bridges[-1].engine.flow_packets)
+
+def compare(seeds):
+    """Returns the counts, and the seeds at which this process's twin differs from the Python one."""
+    command = [sys.executable, "-m", "tests.support.differential", *map(str, seeds)]
+    env = {key: value for key, value in os.environ.items() if key not in ("LD_PRELOAD", "PYTHONMALLOC")}
+    root = Path(__file__).parents[2]
+    with subprocess.Popen(command, cwd=root, env=env | {"PIXELBRIDGE_PURE": "1"}, stdout=subprocess.PIPE) as child:
+        ours = [run_show(seed) for seed in seeds]
+        theirs = child.stdout.read().decode().split()
+    different = [seed for seed, (digest, _), other in zip(seeds, ours, theirs, strict=True) if digest != other]
+    return sum((counts for _, counts in ours), Counter()), different
 
 
 def _outputs(chance, protocols):
@@ -124,8 +116,8 @@ def _outputs(chance, protocols):
                 segment[protocol] = {"offset": first * SLOTS + shift} if protocol == "ddp" else dmx
             segments.append(segment)
             first += parts + bool(shift) if chance.random() < 0.9 else 0
-        keys = {"chip": chance.choice(CHIPS), "on_loss": chance.choice(["hold", "blackout", "fade"])}
-        keys |= chance.choice([{}, {}, {"max_current_ma": 150}, {"loss_timeout": 0.2}, {"merge": "ltp"}])
+        keys = {"on_loss": chance.choice(["hold", "blackout", "fade"])}
+        keys |= chance.choice([{}, {}, {"loss_timeout": 0.2}, {"merge": "ltp"}])
         tables.append(output(name=name, segment=segments, fade_seconds=0.5, **keys))
     return tables, first
 
@@ -134,7 +126,8 @@ def _traffic(chance, protocols, parts):
     parts = parts + (chance.random() < 0.1) or 1
     for guest in range(chance.choice([1, 1, 2, 3])):
         style, protocol = chance.choice(senders.STYLES), chance.choice(protocols)
-        style = style._replace(gap=style.gap * 4 / max(parts, 4))
+        still = chance.choice([None, None, chance.randrange(parts)]) if parts > 1 and not guest else None
+        style = style._replace(gap=style.gap * 4 / max(parts, 4), still=still)
         seconds = chance.uniform(0.1, 3) if guest else SECONDS
         start, host = chance.uniform(0, SECONDS - seconds), f"10.0.0.{chance.randint(1, 2) if guest else 1}"
         looks = [chance.randbytes(SLOTS) for _ in range(chance.choice([1, 2, 5, 100]))]
@@ -146,15 +139,25 @@ def _traffic(chance, protocols, parts):
 
         frames = round(seconds / style.interval)
         sent = senders.send(style, protocol, chance.random() < 0.5, levels_of, own_parts, frames, chance, first, cid)
-        rare = [chance.choice([0, 0, 0, 0.0005, 0.002]) for _ in range(5)]
+        rare = [chance.choice([0, 0, 0.0005, 0.002, 0.02]) for _ in range(5)]
         weather = senders.Weather(*rare[:4], jitter=chance.choice([0, 0.0005]))
         pause_at, pause = chance.uniform(0, 2 * SECONDS), chance.choice([0.04, 0.3, 0.5, 3, 7])
         twin_at = chance.uniform(0, 5 * SECONDS)
+        yield from _slot_priorities(chance, range(first, first + own_parts), cid, host, start, seconds)
         for at, _, data in senders.transmit(sent, weather, chance)[0]:
             now = start + at + pause * (at > pause_at)
             yield now, (protocol, _damage(data, chance) if chance.random() < rare[4] else data, host)
             if 0 < at - twin_at < 1:
                 yield now + 0.002, (protocol, data, "10.0.0.9")
+
+
+def _slot_priorities(chance, universes, cid, host, start, seconds):
+    for second in range(round(seconds)) if chance.random() < 0.4 else ():
+        choices = random.Random(second // 3 + start)
+        for universe in universes:
+            priorities = [choices.choice([0, 100, 100, 150]) for _ in range(choices.choice([1, 3]))]
+            slots = [each for each in priorities for _ in range(SLOTS // len(priorities))]
+            yield start + second, ("sacn", packets.sacn(universe, slots, second, cid=cid, start_code=0xDD), host)
 
 
 def _damage(data, chance):
@@ -169,7 +172,7 @@ def _operator(chance, protocols, tables, network):
     def reload(config):
         def step(bridge, now):
             bridge.engine.reconfigure(config, now)
-            bridge.compile(config)
+            bridge.compile()
 
         return step
 
@@ -189,10 +192,15 @@ def _operator(chance, protocols, tables, network):
             lambda bridge, now: bridge.engine.set_override("a", override("x", "chase", (9, 9, 9), now, now + 0.3), now)
         ),
         lambda: lambda bridge, now: bridge.engine.tap(True),
-        lambda: lambda bridge, now: bridge.engine.catch_up(),
+        lambda: lambda bridge, now: bridge.engine.tap(False),
         lambda: Bridge.counters,
         lambda: Bridge.counters,
     ]
     for _ in range(chance.randrange(8)):
         yield chance.uniform(0, SECONDS), chance.choice(steps)()
     yield 2 * SECONDS + 10, Bridge.counters
+
+
+if __name__ == "__main__":
+    for argument in sys.argv[1:]:
+        print(run_show(int(argument))[0])

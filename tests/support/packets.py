@@ -49,3 +49,8 @@ def ddp(offset, data, *, push=True, kind=0x0B, sequence=0, target=1, flags=0, ti
 
 def ddp_query(target):
     return bytes([0x42, 0, 0, target]) + bytes(6)
+
+
+def sacn_discovery(universes, *, cid=CID, name=b"desk"):
+    listed = _layer((1).to_bytes(4), bytes(2) + b"".join(each.to_bytes(2) for each in universes))
+    return _root(8, cid, _layer((2).to_bytes(4), struct.pack(">64s4x", name) + listed))

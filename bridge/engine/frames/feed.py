@@ -55,7 +55,8 @@ class Feed:
         self.late_syncs = 0  # rises when frames are replaced before their sync, and falls when they are not
         self.pending: list[Part] = []  # not shown yet, oldest first
         self.gate: Gate | None = None
-        self._filled = self._open = self._held = self._regular = self._short = 0
+        self._filled = self._open = self._held = self._regular = 0
+        self._short = _MOST_SHORT
         self._place, self._in_order, self._began_after_loss = -1, True, False
         self._leaves_out = False
         self._synced_at = inf
@@ -109,8 +110,8 @@ class Feed:
             self._began_after_loss = lost > 0
         elif now - self.heard > (self.usual if self.paced else self.brief if self._leaves_out else inf):
             self._doubt(now)
-        if lost:
-            part.absence = max(0, part.absence - MISSED * min(lost, 2))  # it was not left out after all
+        if lost and part.absence < LEFT_OUT:
+            part.absence = 0  # it was not left out after all
         self.hold(part)
         part.is_open = True
         self._open, self._filled, self.heard = self._open + 1, self._filled + part.size, now

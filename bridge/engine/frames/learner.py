@@ -50,15 +50,18 @@ class LearningFeed(Feed):
         self.review_in = self.review_in or self.review_after
 
     def review(self, now: float, /) -> None:
-        known, order = self.rhythm, self.rhythm.order if self.rhythm else ()
         streams = {key: part.stream for part, key in self._keys.items()}
-        rhythm = learn(_arrivals(streams), order if set(order) == set(streams) else sorted(streams))
-        settled, doubt, self._doubt_about = self._looks >= len(_LOOKS), self._doubt_about, None
+        known, settled = self.rhythm, self._looks >= len(_LOOKS)
+        if known and known.strict and set(known.order) != set(streams):
+            known = None  # it says nothing of a new part
+        rhythm = learn(_arrivals(streams), known.order if known and known.strict else sorted(streams))
+        if rhythm and known and known.allows(rhythm):
+            rhythm = known
+        is_other = bool(rhythm and known and settled and _habit(rhythm) != _habit(known))
+        doubt, self._doubt_about = self._doubt_about, None
         # A spell of jitter can look like a new order, so one that is known gives way only to the same thing twice.
-        is_known = known and settled and not (known.strict and rhythm and rhythm.strict and len(order) != len(streams))
-        if rhythm and known and is_known and _habit(rhythm) not in (_habit(known), doubt):
-            self._doubt_about = _habit(rhythm)
-            self.last_place = -1
+        if rhythm and is_other and _habit(rhythm) != doubt:
+            self._doubt_about, self.last_place = _habit(rhythm), -1
         elif rhythm:
             self._keep_to(rhythm)
         self._looks += 1
@@ -67,7 +70,7 @@ class LearningFeed(Feed):
             self.review_in = _LOOKS[self._looks] * len(self.parts)
         elif self._doubt_about or (not self.rhythm and self._looks < 2 * len(_LOOKS)):
             self.review_in = self.review_after
-        elif settled and (not rhythm or (known and _habit(rhythm) == _habit(known))):
+        elif settled and not is_other:
             self.rest_until = now + _REST_SECONDS + _REST_SECONDS_PER_PART * len(self.parts)
 
     def _keep_to(self, rhythm: Rhythm) -> None:

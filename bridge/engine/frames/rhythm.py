@@ -42,6 +42,12 @@ class Rhythm:
     pause: float  # between two frames
     strict: bool = False  # it sends in bursts, and the order holds for every part, however many are left out
 
+    def allows(self, other: "Rhythm") -> bool:
+        """Whether the other is how this one looks while some parts are left out."""
+        sent = set(other.order) if self.strict else set()
+        kept = tuple(part for part in self.order if part in sent)
+        return 0 < len(kept) < len(self.order) and kept == other.order and other.gap < _BURST_GAP
+
     @cached_property
     def paced(self) -> bool:
         """The pause is no clear sign of a new frame, so only the order tells."""

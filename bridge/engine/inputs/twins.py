@@ -40,8 +40,7 @@ class Twins:
         cid, before = packet.cid, dict(self._links)
         for key, link in before.items():
             source = universe.sources.get((cid, link.main)) if key[0] == cid else None
-            is_concerned = address in (key[1], link.main)
-            if source and is_concerned and not source.could_be_own(packet.sequence, packet.slots, link.since):
+            if source and address in (key[1], link.main) and _disagrees(source, packet, link.since, now):
                 del self._links[key]
                 self._parted_at = now
         if (cid, address) not in self._links:
@@ -53,13 +52,18 @@ class Twins:
         is_new = (packet.cid, address) not in universe.sources and now - self._parted_at > TIMEOUTS["sacn"]
         for other in universe.sources.values():
             main = other.sender.address
-            if other.cid != packet.cid or main == address or not other.step or (packet.cid, main) in self._links:
+            is_alike = (other.cid, other.name, other.priority) == (packet.cid, packet.name, packet.priority)
+            if not is_alike or main == address or not other.step or (packet.cid, main) in self._links:
                 continue
             if other.times_seen(packet.sequence, packet.slots, since) or (is_new and _goes_on(other, packet, now)):
                 if len(self._links) >= _MAX_TWINS:
                     del self._links[next(iter(self._links))]
                 self._links[packet.cid, address] = _Link(main, since)
                 return
+
+
+def _disagrees(source: Source, packet: sacn.Data, since: float, now: float) -> bool:
+    return not (source.could_be_own(packet.sequence, packet.slots, since) or _goes_on(source, packet, now))
 
 
 def _goes_on(source: Source, packet: sacn.Data, now: float) -> bool:
