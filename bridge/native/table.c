@@ -23,9 +23,13 @@ static int unwatch(Table *table, Feed *feed)
 
 static int release(Table *table, Feed *feed, double arrived)
 {
-    table->arrived = fmax(table->arrived, arrived);
+    Py_ssize_t before = PyList_GET_SIZE(table->written);
+
     if (feed_release(feed, table->written) < 0) {
         return -1;
+    }
+    if (PyList_GET_SIZE(table->written) > before) {
+        table->arrived = fmax(table->arrived, arrived);
     }
     return unwatch(table, feed);
 }

@@ -1,4 +1,4 @@
-"""Two receivers in turns, with one sender and stand-in device: us and olad, or two of our paths. Needs root and ola."""
+"""Receivers in turns, with one sender and stand-in device: us and olad, for each habit. Needs root and ola."""
 
 import argparse
 import contextlib
@@ -9,8 +9,8 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
+from typing import NamedTuple
 
 from bridge.protocols import PORTS
 from tests.bench.load import PIXELS, Sender, cpu_seconds, latencies, read_log_by_time, ws2801_outputs
@@ -18,6 +18,7 @@ from tests.support.process import Bridge, fakespi_library, wait_for
 
 ADDRESS = "10.77.0.2"
 PER_DEVICE = 8  # OLA's limit
+REAL_HABITS = ("loss", "changes", "backup", "0xdd")
 CORES = sorted(os.sched_getaffinity(0))
 OTHER_PLUGINS = """artnet dmx4linux dummy espnet ftdidmx gpio karate kinet milinst opendmx openpixelcontrol osc pathport
 renard sandnet shownet stageprofi uartdmx usbdmx usbserial"""
@@ -27,7 +28,7 @@ echo 512 > /proc/sys/net/ipv4/igmp_max_memberships"""  # OLA cannot join more th
 
 
 @contextlib.contextmanager
-def pixelbridge(folder, universes, protocol="sacn", chip="ws2801", env=None, plain=False):
+def pixelbridge(folder, universes, protocol="sacn", chip="ws2801", env=None):
     spi = {"DATA": None, "FAULTS": None, "BUFSIZ": 2**18}
     network = {"interface": None, f"{protocol}_port": None}
     outputs = []
@@ -37,9 +38,7 @@ def pixelbridge(folder, universes, protocol="sacn", chip="ws2801", env=None, pla
         if chip != "ws2801":
             table = {key: value for key, value in table.items() if key != "speed_hz"} | {"chip": chip}
         # A budget that full white would pass, so that every frame is weighed.
-        outputs.append(
-            table if plain else table | {"reverse": True, "gamma": 2.2, "max_current_ma": 30 * table["pixels"]}
-        )
+        outputs.append(table | {"reverse": True, "gamma": 2.2, "max_current_ma": 30 * table["pixels"]})
     with Bridge(folder, *outputs, spi=spi, network=network, env=env) as bridge:
         yield bridge.process.pid
 
@@ -74,55 +73,60 @@ def olad(folder, universes):
             process.terminate()
 
 
-def measure(receiver, protocol, universes, seconds, apart):
+class Run(NamedTuple):
+    receiver: str  # "native", "python", "ola" or "release"
+    habit: str = "perfect"
+    protocol: str = "sacn"
+    universes: int = 32
+    chip: str = "ws2801"
+
+
+def measure(run, seconds, apart, release):
+    old = {"PYTHONPATH": str(release), "PYTHONSAFEPATH": "1"}
+    env = {"python": {"PIXELBRIDGE_PURE": "1"}, "release": old}.get(run.receiver)
+    ours = functools.partial(pixelbridge, protocol=run.protocol, chip=run.chip, env=env)
     os.sched_setaffinity(0, CORES[1:] if apart else CORES)  # the receiver inherits it
-    with tempfile.TemporaryDirectory() as name, receiver(Path(name), universes) as pid:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        (olad if run.receiver == "ola" else ours)(Path(name), run.universes) as pid,
+    ):
         os.sched_setaffinity(0, CORES[:1] if apart else CORES)
-        sender = Sender((ADDRESS, PORTS[protocol]), universes, protocol)
+        sender = Sender((ADDRESS, PORTS[run.protocol]), run.universes, run.protocol, run.habit)
         sender.play(1)
-        before = cpu_seconds(pid)
+        cpu, packets = cpu_seconds(pid), sender.packets
         sent = sender.play(seconds)
-        time.sleep(0.02)
-        cpu = cpu_seconds(pid) - before
+        cpu, packets = cpu_seconds(pid) - cpu, sender.packets - packets
         written = read_log_by_time(Path(name) / "spi.log", sender.began)
-        delays = latencies(sent, written, -(-universes // PER_DEVICE))
+        delays = latencies(sent, written, -(-run.universes // PER_DEVICE))
     return {
         "p50 us": statistics.median(delays) * 1e6,
         "p99 us": delays[len(delays) * 99 // 100] * 1e6,
-        "CPU us/packet": cpu * 1e6 / (len(sent) * universes),
+        "CPU us/packet": cpu * 1e6 / packets,
         "frames %": 100 * len(delays) / len(sent),
     }
 
 
 def contests(release):
-    """By name: the universes, and the two receivers that take turns, each with its protocol."""
-
-    def ours(protocol="sacn", **keys):
-        return functools.partial(pixelbridge, protocol=protocol, **keys), protocol
-
-    pure = {"PIXELBRIDGE_PURE": "1"}
-    found = {
-        "ola-8": (8, ours(), (olad, "sacn")),
-        "ola-32": (32, ours(), (olad, "sacn")),
-        "artnet": (32, ours("artnet"), ours()),
-        "ddp": (32, ours("ddp"), ours()),
-        "sk9818": (32, ours(chip="sk9818"), ours()),
-        "pure-ola": (32, ours(env=pure), (olad, "sacn")),
-    }
+    """By name: a run, and the one that it is set against."""
+    found = {"ola-8": (Run("native", universes=8), Run("ola", universes=8)), "ola-32": (Run("native"), Run("ola"))}
+    found |= {f"ola-{habit}": (Run("native", habit), Run("ola", habit)) for habit in REAL_HABITS}
+    others = {habit: {"habit": habit} for habit in ("shuffled", "sync", "merge")}
+    others |= {protocol: {"protocol": protocol} for protocol in ("artnet", "ddp")}
+    found |= {name: (Run("native", **keys), Run("native")) for name, keys in others.items()}
+    found |= {"sk9818": (Run("native", chip="sk9818"), Run("native")), "pure-ola": (Run("python"), Run("ola"))}
+    others |= {habit: {"habit": habit} for habit in REAL_HABITS}
+    found |= {f"pure-{name}": (Run("python", **keys), Run("python")) for name, keys in others.items()}
     if release:
-        old = {"PYTHONPATH": str(release), "PYTHONSAFEPATH": "1"}
-        for universes in (8, 32):
-            found[f"pure-{universes}"] = (universes, ours(env=pure), ours(env=old))
-            found[f"pure-plain-{universes}"] = (universes, ours(env=pure, plain=True), ours(env=old, plain=True))
+        found |= {f"release-{habit}": (Run("native", habit), Run("release", habit)) for habit in ("perfect", "sync")}
     return found
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("contests", nargs="*", help="default: all")
-    parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("--seconds", type=float, default=4)
-    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to set the Python path against")
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=3)
+    parser.add_argument("--release", type=Path, help="a built checkout of an earlier release, to set ours against")
     parser.add_argument("--apart", action="store_true", help="keep the sender and the receiver on different cores")
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
@@ -132,13 +136,14 @@ def main():
         command = [sys.executable, "-m", "tests.bench.against_ola", "--isolated", *sys.argv[1:]]
         os.execvp("unshare", ["unshare", "--net", "sh", "-c", f'{NETWORK} && exec "$@"', "sh", *command])
     every = contests(args.release)
-    for name in args.contests or every:
-        universes, *sides = every[name]
-        runs = [[measure(*side, universes, args.seconds, args.apart) for side in sides] for _ in range(args.rounds)]
-        print(f"{name}: {universes} universes at 40 frames/s, medians of {args.rounds} rounds")
-        for key in runs[0][0]:
-            first, second = (statistics.median(run[side][key] for run in runs) for side in (0, 1))
-            ratios = sorted(run[0][key] / run[1][key] for run in runs)
+    chosen = {name: every[name] for name in args.contests or every}
+    runs = dict.fromkeys(run for pair in chosen.values() for run in pair)
+    rounds = [{run: measure(run, args.seconds, args.apart, args.release) for run in runs} for _ in range(args.rounds)]
+    for name, (ours, theirs) in chosen.items():
+        print(f"{name}: {ours.universes} universes at 40 frames/s, medians of {args.rounds} rounds")
+        for key in rounds[0][ours]:
+            first, second = (statistics.median(each[run][key] for each in rounds) for run in (ours, theirs))
+            ratios = sorted(each[ours][key] / each[theirs][key] for each in rounds)
             spread = f"{statistics.median(ratios):.2f} ({ratios[0]:.2f}-{ratios[-1]:.2f})"
             print(f"  {key:<14} {first:7.1f} against {second:7.1f}   ratio {spread}", flush=True)
 

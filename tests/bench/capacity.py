@@ -19,20 +19,21 @@ from tests.support.rig import output
 QUIET_SPI = {"DATA": None, "FAULTS": None}
 
 
-def many_universes(folder, seconds, universes=2048, outputs=32):
+def many_universes(folder, seconds, habit, universes=2048, outputs=32):
     with Bridge(folder, *ws2801_outputs(universes, universes // outputs), spi=QUIET_SPI) as bridge:
         pid = bridge.process.pid
         before = cpu_seconds(pid)
-        sent = Sender(("127.0.0.1", bridge.ports["sacn"]), universes).play(seconds)
+        sender = Sender(("127.0.0.1", bridge.ports["sacn"]), universes, habit=habit)
+        sent = sender.play(seconds)
         time.sleep(0.2)
         cpu = (cpu_seconds(pid) - before) / seconds
-        lost = len(sent) * universes - bridge.metrics("packets_total")["sacn",]
+        lost = sender.packets - bridge.metrics("packets_total")["sacn",]
         skipped = sum(bridge.metrics("frames_skipped_total").values())
         memory = process_status(pid, "VmHWM") / 1024
     written, torn = read_log(folder / "spi.log")
     whole = len(latencies(sent, written, outputs))
     print(
-        f"{universes} universes on {outputs} outputs for {seconds:g} s: {lost:.0f} packets lost, {torn} transfers torn,"
+        f"{universes} universes, {habit}, on {outputs} outputs for {seconds:g} s: {lost:.0f} packets lost, {torn} transfers torn,"
     )
     print(
         f"  {skipped:.0f} skipped; {whole} of {len(sent)} frames on every output; {cpu:.0%} of a core; {memory:.0f} MiB"
@@ -86,10 +87,11 @@ def at_rest(folder, seconds=20):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60, help="of the run with 2,048 universes")
+    parser.add_argument("--seconds", type=float, default=20, help="of each run with 2,048 universes")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        many_universes(Path(name, "many"), args.seconds)
+        for habit in ("perfect", "sync", "changes"):
+            many_universes(Path(name, habit), args.seconds, habit)
         print("1,024 pixels fed at twice the wire's rate, with wire time modelled")
         for chip in OPSCO:
             against_the_wire(Path(name, chip), chip)

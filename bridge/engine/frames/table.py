@@ -103,9 +103,10 @@ class Table:
                 self._release(feed, now)
 
     def _release(self, feed: Feed, arrived: float) -> None:
-        self._written += [part for part in feed.release() if part.write()]
+        if written := [part for part in feed.release() if part.write()]:
+            self._written += written
+            self._arrived = max(self._arrived, arrived)
         self._waiting.pop(feed, None)
-        self._arrived = max(self._arrived, arrived)
 
     def _post(self, now: float) -> None:
         """Each outlet gets one frame, however many feeds have written to it."""
