@@ -21,6 +21,7 @@ from bridge.model import VIRTUAL, Config, Output, Segment
 from bridge.pixels.power import gains_of, trims_of
 
 _SPIDEV = re.compile(r"spidev\d+\.\d+")
+_FIXED = "this cannot be changed over HTTP under allow_overcurrent"
 _OR_MOVE_IT = "nor move it to another colour by an order or by a segment's length"
 _ON_THE_BOARD = "change that in the file on the board"
 
@@ -69,7 +70,11 @@ def raised_currents(new: Table, config: Config, running: Config) -> Iterator[Rem
             continue
         old = before.get(_strip(output))
         if not old or old.profile != output.profile:
-            key, text = "chip", "this cannot be changed over HTTP under allow_overcurrent"
+            key, text = "chip", _FIXED
+        elif old.inverter != output.inverter:  # the chips would read other codes than we send
+            key, text = "inverter", _FIXED
+        elif old.spi_mode != output.spi_mode:
+            key, text = "spi_mode", _FIXED
         elif _is_raised(gains_of, output, old):
             key, text = "gain", f"under allow_overcurrent, HTTP may not raise any LED's gain, {_OR_MOVE_IT}"
         elif _is_raised(trims_of, output, old):
