@@ -286,6 +286,23 @@ def test_a_second_import_keeps_what_was_set_by_hand(page, bridge, tmp_path):
     assert page.locator("img").count() == 0
 
 
+def test_an_import_onto_buses_that_are_off_is_saved_and_waits_for_the_reboot(visit, bridge, tmp_path):
+    for bus in (3, 4, 6):
+        (tmp_path / f"spidev{bus}.0").unlink()
+    models = [shows.model(f"Arch {n}", f"!Porch:{n * 30 - 29}", port=n, Controller="Porch") for n in (1, 2, 3)]
+    show = shows.write_show(tmp_path / "show", [shows.ddp("Porch")], models)
+    page = visit(PHONE, bridge.link)
+    go(page, "Settings", "xLights")
+    page.locator("#show-input").set_input_files(list(show.iterdir()))
+    page.get_by_role("button", name="Porch").click()
+    apply(page, review=False)
+    bus = re.search(r"spidev([1-6])", page.locator("#notice").inner_text())[1]
+    expect(page.locator("#notice")).to_contain_text(f"dtoverlay=spi{bus}-1cs")
+    assert f"/dev/spidev{bus}.0" in [output["device"] for output in outputs(bridge)]
+    go(page, "Status")
+    expect(page.locator("article .badge").last).to_have_text("Needs a reboot")
+
+
 def test_without_the_link_the_editor_asks_for_the_token(visit, bridge):
     page = visit(PHONE, "#settings")
     page.locator("#token").fill(bridge.link.removeprefix("#token="))
