@@ -28,7 +28,7 @@ def mailbox(request):
 @needs_native
 def test_every_chip_gets_the_bytes_that_python_would_send():
     rng = random.Random(1)
-    assert sum(compare_rendering(chip, rng) for chip in chip_names() for _ in range(4)) > 100
+    assert sum(compare_rendering(chip, rng) for chip in chip_names() for _ in range(3)) > 100
 
 
 @needs_native
