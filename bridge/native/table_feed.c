@@ -36,6 +36,11 @@ static bool has_reached_last(const Feed *feed)
     return feed->leaves_out && feed->last_place >= 0 && feed->place == feed->last_place;
 }
 
+static bool has_all_it_sends(const Feed *feed)
+{
+    return has_reached_last(feed) && !awaits_more(feed);
+}
+
 static void doubt(Feed *feed, double now)
 {
     if (!feed->review_in && now >= feed->rest_until) {
@@ -69,7 +74,7 @@ double feed_due(const Feed *feed)
     if (feed->synced_at < INFINITY) {
         return fmax(feed->synced_at, feed->heard) + feed->grace;
     }
-    if (awaits_more(feed)) {
+    if (!has_reached_last(feed) && awaits_more(feed)) {
         silence = feed->in_order && feed->regular >= REGULAR_FRAMES ? feed->stall : feed->quiet;
     }
     return fmax(feed->open ? feed->heard + silence : -INFINITY, feed->gate ? feed->gate->until : -INFINITY);
@@ -86,10 +91,7 @@ bool feed_ends_before(const Feed *feed, const Part *part, int lost, double now)
     if (part->place < 0 || part->place >= feed->place) {
         return false;
     }
-    if ((feed->paced && part->place == 0) || (feed->leaves_out && feed->last_place >= 0)) {
-        return true;
-    }
-    return now - feed->heard > feed->usual;
+    return (feed->paced && part->place == 0) || now - feed->heard > feed->usual;
 }
 
 static double longest_usual_gap(const Feed *feed)
@@ -132,8 +134,8 @@ int feed_add(Feed *feed, Part *part, int lost, double now)
     if (count_down_to_review(feed, now) < 0) {
         return -1;
     }
-    if (part->place < feed->place && feed->last_place >= 0) {
-        doubt(feed, now);
+    if (part->place < feed->place) {
+        feed->last_place = -1;
     }
     feed->in_order &= part->place >= 0 && (part->place == feed->place || part->place - 1 == feed->place);
     if (part->place >= 0) {
@@ -144,7 +146,7 @@ int feed_add(Feed *feed, Part *part, int lost, double now)
 
 bool feed_is_complete(const Feed *feed)
 {
-    return feed->open && (feed->filled >= feed->expected || has_reached_last(feed));
+    return feed->open && (feed->filled >= feed->expected || has_all_it_sends(feed));
 }
 
 void feed_close(Feed *feed, double now)
@@ -159,7 +161,7 @@ void feed_close(Feed *feed, double now)
         feed->regular = Py_MIN(feed->regular + 1, REGULAR_FRAMES);
     } else {
         feed->regular = 0;
-        if (!has_reached_last(feed) || awaits_more(feed)) {
+        if (!has_all_it_sends(feed)) {
             doubt(feed, now);
         }
     }

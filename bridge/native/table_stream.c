@@ -68,13 +68,6 @@ bool stream_matches(const Stream *stream, const struct packet *packet)
     return !difference;
 }
 
-static bool counts_on(const Stream *stream, int number)
-{
-    bool may_have_lost = stream->wary && stream->counter->broken > stream->serial;
-
-    return stream->follows && !may_have_lost && is_next(stream->counter, number);
-}
-
 static bool is_doubtful(const Stream *stream, const struct packet *packet, int number)
 {
     uint64_t own = digest_of(packet->data + stream->shape.levels_at, stream->shape.count);
@@ -103,7 +96,7 @@ int stream_lost_before(const Stream *stream, const struct packet *packet)
     if (!stream->records || packet->at < stream->counter->ask_until) {
         return ASK_THE_RULES;
     }
-    if (number == due || counts_on(stream, number)) {
+    if (number == due || (stream->follows && is_next(stream->counter, number))) {
         bool suspect = stream->wary || (number == stream->number && packet->at - stream->heard < stream->echo);
 
         return suspect && is_doubtful(stream, packet, number) ? ASK_THE_RULES : 0;

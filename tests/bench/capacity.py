@@ -32,12 +32,9 @@ def many_universes(folder, seconds, habit, universes=2048, outputs=32):
         memory = process_status(pid, "VmHWM") / 1024
     written, torn = read_log(folder / "spi.log")
     whole = len(latencies(sent, written, outputs))
-    print(
-        f"{universes} universes, {habit}, on {outputs} outputs for {seconds:g} s: {lost:.0f} packets lost, {torn} transfers torn,"
-    )
-    print(
-        f"  {skipped:.0f} skipped; {whole} of {len(sent)} frames on every output; {cpu:.0%} of a core; {memory:.0f} MiB"
-    )
+    print(f"{universes} universes on {outputs} outputs for {seconds:g} s, {habit}:")
+    print(f"  {lost:.0f} packets lost, {torn} transfers torn, {skipped:.0f} frames skipped for a newer one")
+    print(f"  {whole} of {len(sent)} frames on every output; {cpu:.0%} of a core; {memory:.0f} MiB")
 
 
 def against_the_wire(folder, chip, seconds=4):

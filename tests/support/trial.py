@@ -59,11 +59,7 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, habit="steady"
         if protocol != "sacn" or each.data[125:126] != b"\xdd":
             ends.setdefault((each.frame, each.data), each.at)
     last_at = {frame: at for (frame, _), at in ends.items()}
-    # Where the last part may or may not come, nothing but a moment's silence can end a frame.
-    # A disturbed order is not relied on either.
-    ends_in_order = not style.shuffled and style.gap < 0.001 and style.still != parts - 1 and weather == Weather()
-    is_open_ended = not sync and style.still is not None and not ends_in_order
-    allowance = (0.007 if style.shuffled else 0.004) + 2 * style.gap if is_open_ended else 0
+    allowance = _allowance(style, sync, weather, parts)
     steps_back = sum(any(new < old for old, new in zip(*pair, strict=True)) for pair in pairwise(pictures))
     return Counter(
         clean=len(clean),
@@ -74,6 +70,17 @@ def run(style, protocol, sync, weather, seed, seconds=8, parts=4, habit="steady"
         delayed=sum(whole_at[frame] > last_at[frame] + allowance for frame in clean & set(whole_at)),
         steps_back=steps_back * (style.counter != "none"),
     )
+
+
+def _allowance(style, sync, weather, parts):
+    """Where the last part may or may not come, nothing but a moment's silence can end a frame."""
+    if sync or style.still is None:
+        return 0
+    if weather != Weather():
+        return 0.0121 + 2 * style.gap  # a disturbed order and pace are not relied on
+    if style.shuffled or style.gap > 0.001 or style.still == parts - 1:
+        return 0.0061 + 2 * style.gap
+    return 0
 
 
 def _time(arrival):

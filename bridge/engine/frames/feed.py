@@ -1,6 +1,6 @@
 """A feed is what one sender has for one device. Its frame ends at the earliest of these:
 
-1. when all its parts are in, or the last in the order of a sender that leaves some out;
+1. when all its parts are in, or the last in the sender's order and all that it does not leave out;
 2. before a part that is already in it, or whose packet for this frame was lost;
 3. before a part with which, by the sender's rhythm, the next frame begins;
 4. when its sync comes, or a moment later if that has overtaken a part;
@@ -45,7 +45,7 @@ class Feed:
         self.grace = 0.0  # the same, after the sync
         self.usual = inf  # a gap inside a frame that is no longer than this is no surprise
         self.paced = False  # only the order tells where a frame begins
-        self.last_place = -1  # if the sender never departs from its order
+        self.last_place = -1  # the table withdraws it if the sender departs from its order
         self.review_in = 0  # packets until review() is called
         self.review_after = 0  # what a surprise sets that to
         self.rest_until = -inf  # before which surprises do not count
@@ -89,7 +89,7 @@ class Feed:
             return inf
         if self._synced_at < inf:
             return max(self._synced_at, self.heard) + self.grace
-        if not self._awaits_more():
+        if self._has_reached_last() or not self._awaits_more():
             silence = self.brief
         else:
             silence = self.stall if self._in_order and self._regular >= REGULAR_FRAMES else self.quiet
@@ -102,8 +102,7 @@ class Feed:
             return True
         if not 0 <= part.place < self._place:
             return False
-        by_order = (self.paced and part.place == 0) or (self._leaves_out and self.last_place >= 0)
-        return by_order or now - self.heard > self.usual
+        return (self.paced and part.place == 0) or now - self.heard > self.usual
 
     def add(self, part: Part, lost: int, now: float) -> None:
         if not self._open:
@@ -119,14 +118,14 @@ class Feed:
             self.review_in -= 1
             if not self.review_in:
                 self.review(now)
-        if part.place < self._place and self.last_place >= 0:
-            self._doubt(now)
+        if part.place < self._place:
+            self.last_place = -1
         self._in_order &= part.place >= 0 and 0 <= part.place - self._place <= 1
         if part.place >= 0:
             self._place = part.place
 
     def is_complete(self) -> bool:
-        return self._open > 0 and (self._filled >= self.expected or self._has_reached_last())
+        return self._open > 0 and (self._filled >= self.expected or self._has_all_it_sends())
 
     def close(self, now: float) -> None:
         """Ends the open frame."""
@@ -138,7 +137,7 @@ class Feed:
             self._regular = min(self._regular + 1, REGULAR_FRAMES)
         else:
             self._regular = 0
-            if not self._has_reached_last() or self._awaits_more():
+            if not self._has_all_it_sends():
                 self._doubt(now)
         self._leaves_out = False
         for part in self.parts:
@@ -176,6 +175,9 @@ class Feed:
 
     def _has_reached_last(self) -> bool:
         return self._leaves_out and self._place == self.last_place >= 0
+
+    def _has_all_it_sends(self) -> bool:
+        return self._has_reached_last() and not self._awaits_more()
 
     def _doubt(self, now: float) -> None:
         if not self.review_in and now >= self.rest_until:

@@ -52,8 +52,8 @@ class LearningFeed(Feed):
     def review(self, now: float, /) -> None:
         streams = {key: part.stream for part, key in self._keys.items()}
         known, settled = self.rhythm, self._looks >= len(_LOOKS)
-        if known and known.strict and set(known.order) != set(streams):
-            known = None  # it says nothing of a new part
+        if known and known.strict and (self.last_place < 0 or set(known.order) != set(streams)):
+            known = None  # it has been departed from, or says nothing of a new part
         rhythm = learn(_arrivals(streams), known.order if known and known.strict else sorted(streams))
         if rhythm and known and known.allows(rhythm):
             rhythm = known

@@ -97,7 +97,7 @@ class Stream:
         if not self._history or now < self.counter.ask_until:
             return None
         number, successors = packet[self._number_at] & self._number_bits, self.successors
-        if (successors and number == successors[self.number]) or self._counts_on(number):
+        if (successors and number == successors[self.number]) or (self.follows and self.counter.is_next(number)):
             suspect = self.wary or (number == self.number and now - self.heard < self.echo)
             return None if suspect and self._is_doubtful(packet, number, now) else 0
         if successors and number > self.number:
@@ -126,10 +126,6 @@ class Stream:
         if number != counter.number and not counter.is_next(number):
             counter.broken = serial
         counter.number, counter.stream = number, self
-
-    def _counts_on(self, number: int) -> bool:
-        may_have_lost = self.wary and self.counter.broken > self.serial
-        return self.follows and not may_have_lost and self.counter.is_next(number)
 
     def _is_doubtful(self, packet: bytes, number: int, now: float) -> bool:
         """Whether a packet was lost lately, or this one has come lately and would do harm if it were a copy."""

@@ -105,9 +105,9 @@ class Host(Sender):
         stuck = packet.sequence == last.sequence == stream.number and not unchanged
 
         clues = Clues(
-            in_turn=self._is_in_turn(stream, packet, follows or (unbroken and uneven), unchanged, now),
+            in_turn=self._is_in_turn(stream, packet, follows or (unbroken and (uneven or expected)), unchanged, now),
             may_echo=not follows or packet.offset == self._lowest,
-            may_have_lost=self._by_frame or not nothing_lost,
+            may_have_lost=self._by_frame or not (nothing_lost or uneven),
         )
         verdict = stream.judge(packet.sequence, packet.data, port, now, clues)
         if verdict.usable:
@@ -121,6 +121,8 @@ class Host(Sender):
             self.counter.ask_until = now + _WARY_SECONDS
         stream.wary = self._counts
         stream.follows = self._counts and not self._by_frame and now < self._uneven_until
+        if stream.follows:
+            stream.successors = None
         return verdict
 
     def _is_in_turn(self, stream: Block, packet: ddp.Block, follows: bool, unchanged: bool, now: float) -> bool:

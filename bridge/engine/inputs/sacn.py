@@ -226,7 +226,8 @@ def _shape_of(data: bytes) -> Shape:
 
 def _share_counter(source: Source) -> Counter:
     """Packets without levels may take numbers from the same counter as the levels."""
-    if not source.follows:
-        source.counter, source.follows = Counter(255), True
+    if not source.follows and source.counter is source.sender.counter:
+        source.counter = Counter(255)
         source.counter.number = source.number
+    source.follows = bool(source.step)
     return source.counter
