@@ -163,7 +163,7 @@ class NumberedStream(Stream):
         if clues.may_echo and repeats and now - self.heard < ECHO_SECONDS:
             return _COPY
         if number == self.number and self._is_stuck(repeats):
-            self.step, self.follows = 0, False
+            self.step = 0
         due = self._is_due(number) or (clues.in_turn is None and self.follows and self.counter.is_next(number))
         if not (due if clues.in_turn is None else clues.in_turn) and (old := self._recall(number, own, now)):
             return old

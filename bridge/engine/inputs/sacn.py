@@ -111,6 +111,8 @@ class SacnInput(DmxInput):
         is_changed = is_new or (source.priority, source.sync_address) != (packet.priority, address)
         source.name, source.priority, source.sync_address = packet.name, packet.priority, address
         source.most_slots = max(source.most_slots, len(packet.slots))
+        if source.priorities:
+            _share_counter(source)
         source.gate = None
         if address and self._network.sync:
             source.gate = gate = self._gate(source.sender, address, self._timeout)
@@ -229,5 +231,5 @@ def _share_counter(source: Source) -> Counter:
     if not source.follows and source.counter is source.sender.counter:
         source.counter = Counter(255)
         source.counter.number = source.number
-    source.follows = bool(source.step)
+    source.follows = bool(source.step)  # or one that only seemed stuck would never be put right
     return source.counter
