@@ -143,7 +143,7 @@ static int synchronise(Table *table, const Stream *stream, double now)
     for (Py_ssize_t n = 0; !status && n < PyList_GET_SIZE(feeds); n++) {
         Feed *feed = feed_at(feeds, n);
 
-        if (opens(stream, feed->gate) && feed_sync(feed, now)) {
+        if (opens(stream, feed_gate(feed)) && feed_sync(feed, now)) {
             status = release(table, feed, now);
         }
     }

@@ -141,7 +141,7 @@ struct feed {
     bool paced;
 
     PyObject *pending; /* a list that Python never sees */
-    Gate *gate;
+    Stream *gated;
     double heard;
     double synced_at;
     long long filled;
@@ -223,6 +223,7 @@ void stream_keep(Stream *stream, const struct packet *packet, long long serial, 
 bool part_write(Part *part);
 
 /* table_feed.c */
+Gate *feed_gate(const Feed *feed);
 int feed_hold(Feed *feed, Part *part);
 double feed_due(const Feed *feed);
 bool feed_ends_before(const Feed *feed, const Part *part, int lost, double now);

@@ -48,6 +48,11 @@ static void doubt(Feed *feed, double now)
     }
 }
 
+Gate *feed_gate(const Feed *feed)
+{
+    return feed->gated ? feed->gated->gate : NULL;
+}
+
 int feed_hold(Feed *feed, Part *part)
 {
     /* Blocks may overlap, so the newest must come last. */
@@ -59,13 +64,14 @@ int feed_hold(Feed *feed, Part *part)
     }
     part->is_pending = true;
     if (part->stream->gate) {
-        Py_XSETREF(feed->gate, (Gate *)Py_NewRef(part->stream->gate));
+        Py_XSETREF(feed->gated, (Stream *)Py_NewRef(part->stream));
     }
     return 0;
 }
 
 double feed_due(const Feed *feed)
 {
+    const Gate *gate = feed_gate(feed);
     double silence = feed->brief;
 
     if (!PyList_GET_SIZE(feed->pending)) {
@@ -77,7 +83,7 @@ double feed_due(const Feed *feed)
     if (!has_reached_last(feed) && awaits_more(feed)) {
         silence = feed->in_order && feed->regular >= REGULAR_FRAMES ? feed->stall : feed->quiet;
     }
-    return fmax(feed->open ? feed->heard + silence : -INFINITY, feed->gate ? feed->gate->until : -INFINITY);
+    return fmax(feed->open ? feed->heard + silence : -INFINITY, gate ? gate->until : -INFINITY);
 }
 
 bool feed_ends_before(const Feed *feed, const Part *part, int lost, double now)
@@ -183,7 +189,9 @@ void feed_close(Feed *feed, double now)
 
 bool feed_is_free(const Feed *feed, double now)
 {
-    return feed->synced_at < INFINITY || !feed->gate || now >= feed->gate->until;
+    const Gate *gate = feed_gate(feed);
+
+    return feed->synced_at < INFINITY || !gate || now >= gate->until;
 }
 
 bool feed_sync(Feed *feed, double now)
@@ -213,7 +221,7 @@ int feed_release(Feed *feed, PyObject *written)
     }
     feed->held = 0;
     feed->synced_at = INFINITY;
-    Py_CLEAR(feed->gate);
+    Py_CLEAR(feed->gated);
     return PyList_SetSlice(feed->pending, 0, PY_SSIZE_T_MAX, NULL);
 }
 
@@ -291,7 +299,7 @@ static int Feed_traverse(Feed *feed, visitproc visit, void *arg)
 {
     Py_VISIT(feed->parts);
     Py_VISIT(feed->pending);
-    Py_VISIT(feed->gate);
+    Py_VISIT(feed->gated);
     return 0;
 }
 
@@ -299,7 +307,7 @@ static int Feed_traverse(Feed *feed, visitproc visit, void *arg)
 static int Feed_clear(Feed *feed)
 {
     Py_CLEAR(feed->parts);
-    Py_CLEAR(feed->gate);
+    Py_CLEAR(feed->gated);
     return 0;
 }
 

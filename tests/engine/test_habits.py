@@ -36,6 +36,15 @@ def test_sync_that_comes_in_bunches_draws_a_hint_whose_mend_shows_every_frame(pr
 
 
 @pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_switching_sync_off_frees_the_next_frame_though_one_is_held(protocol):
+    rig, packets = rig_for(protocol, 2), stream(protocol, moving(4, 2), sync=True)
+    play(rig, [each for each in packets if each.frame < 2 or (each.frame, each.part) == (2, 0)])
+    rig.reload(strip(protocol, 2), network={"sync": False})
+    play(rig, [each for each in packets if each.frame == 3 and each.part is not None])
+    assert seen(rig)[-1] == (4, 4)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
 @pytest.mark.parametrize("parts", [2, 3])
 @pytest.mark.parametrize("whole_frames_first", [0, 40])
 def test_universes_that_take_turns_each_show_at_their_sync(protocol, parts, whole_frames_first):

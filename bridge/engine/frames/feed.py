@@ -12,7 +12,7 @@ A frame that has ended is shown, unless it waits at a gate for its sync.
 from math import inf
 
 from bridge.engine.frames.part import LEFT_OUT, MISSED, MOST_ABSENCE, Part
-from bridge.engine.frames.stream import MOST_TROUBLE
+from bridge.engine.frames.stream import MOST_TROUBLE, Stream
 
 REGULAR_FRAMES = 20
 _SHORT_BY_HABIT, _MOST_SHORT = 5, 8  # a count that rises with each frame that lacks parts, and falls with whole ones
@@ -54,7 +54,7 @@ class Feed:
         self.heard = -inf
         self.late_syncs = 0  # rises when frames are replaced before their sync, and falls when they are not
         self.pending: list[Part] = []  # not shown yet, oldest first
-        self.gate: Gate | None = None
+        self._gated: Stream | None = None  # the latest pending one that has a gate
         self._filled = self._open = self._held = self._regular = 0
         self._short = _MOST_SHORT
         self._place, self._in_order, self._began_after_loss = -1, True, False
@@ -69,7 +69,8 @@ class Feed:
             self.pending.remove(part)  # blocks may overlap, so the newest must come last
         self.pending.append(part)
         part.is_pending = True
-        self.gate = part.stream.gate or self.gate
+        if part.stream.gate:
+            self._gated = part.stream
 
     def withdraw(self, part: Part, /) -> None:
         """Takes the part out of the frame that is under way."""
@@ -78,6 +79,10 @@ class Feed:
         if part.is_open:
             self._open, self._filled = self._open - 1, self._filled - part.size
         part.is_pending = part.is_open = False
+
+    @property
+    def gate(self) -> Gate | None:
+        return self._gated.gate if self._gated else None
 
     @property
     def is_open(self) -> bool:
@@ -167,7 +172,7 @@ class Feed:
         parts, self.pending = self.pending, []
         for part in parts:
             part.is_pending = False
-        self.gate, self._held, self._synced_at = None, 0, inf
+        self._gated, self._held, self._synced_at = None, 0, inf
         return parts
 
     def _awaits_more(self) -> bool:
