@@ -27,13 +27,15 @@ def main():
             habit, protocol, style, sync, weather, seed = case
             totals[weather if habit == "steady" else f"{habit}, all networks"] += counts
             if faults := {key: counts[key] for key in trial.FAULTS if counts[key]}:
-                broken = True
+                broken |= habit != "changes"
                 print(f"{style.name}, {habit}, {protocol}, sync {sync}, {weather}, seed {seed}: {faults}")
     print("| Network | Frames shown | Torn | Torn without cause | Steps back | Sound frames missed | Or delayed |")
     print("|---" * 7 + "|")
     for weather, counts in totals.items():
         print(f"| {weather} |", *(f"{counts[key]:,} |" for key in ("shown", "torn", *trial.FAULTS)))
-    sys.exit(broken)
+    # A universe that is left out looks like one that is late, so a rare wrong guess is not to be avoided.
+    changes = totals["changes, all networks"]
+    sys.exit(broken or sum(changes[key] for key in trial.FAULTS) > changes["shown"] / 10_000)
 
 
 if __name__ == "__main__":
