@@ -22,7 +22,7 @@ FACTS = {
     "rockchip": ((200,), 128, 65535),
     "allwinner": ((24,), 65, 0xFFFFFF),
     "beaglebone": ((48,), 160, None),
-    "beaglebone-am6": ((50,), 160, 4095),
+    "beaglebone-am6": ((50,), 160, None),
 }
 
 TREES = [

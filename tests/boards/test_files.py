@@ -200,5 +200,6 @@ def test_an_am6_has_50_mhz_and_no_dma_and_a_speed_set_for_48_still_opens():
         return make_config(output(device="/dev/spidev0.0", chip="ws2812b", ddp={}, **keys), board="beaglebone-am6")
 
     assert [notice.topic for notice in load().notices] == ["dma"]
+    assert load(pixels=319).outputs[0].leds == 319  # the most that fitted at 48 MHz
     config = load(speed_hz=3_200_000)
     assert config.outputs[0].timing.actual_hz == (50e6 / 16,) and "T1H 960 ns" in config.notices[0].text

@@ -106,7 +106,10 @@ def test_a_raised_bufsiz_is_used_beyond_py_spidevs_4096_bytes(bench):
 
 def test_the_boards_own_limit_is_kept(bench):
     bench.set_bufsiz(65536)
-    result = bench.probe_chain([5] * 1000, "--board", "beaglebone-am6")
+    (bench.folder / "dma.toml").write_text(
+        'format = 1\nextends = "beaglebone-am6"\n[controller]\ndma = true\nmax_transfer_bytes = 4095\n'
+    )
+    result = bench.probe_chain([5] * 1000, "--board", "dma.toml")
     assert bench.take_transfers() == [(3968, 1_000_000)]
     assert result.stdout.startswith("at least")
     assert "probe it in shorter pieces" in result.stderr

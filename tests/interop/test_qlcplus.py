@@ -1,5 +1,7 @@
 """Live QLC+ with its default output settings: Art-Net by broadcast, sACN by multicast."""
 
+import json
+
 import pytest
 
 from tests.interop.show import look, parts, strip
@@ -63,3 +65,17 @@ def test_a_bridge_that_starts_during_the_show_lights_and_blacks_out_after_it(con
     qlcplus.kill()
     wait_for(lambda: bridge.frames()[-1] == bytes(3 * PIXELS), seconds=60)
     wait_for(lambda: "signal lost" in bridge.log)
+
+
+def test_listen_finds_multicast_for_universes_that_no_output_has(console, board, tmp_path):
+    bridge = board.bridge(strip(PIXELS, sacn={"universe": 200}), http={"token": "secret", "allow_edit": True})
+    console.qlcplus(workspace(tmp_path, "E1.31", console.address, CHASE))
+
+    def heard():
+        response = board.call(bridge.request, "GET", "/api/unpatched", token="secret")
+        return [
+            (run["protocol"], run["sender"], run["first"], run["last"])
+            for run in json.loads(response.body)["unpatched"]
+        ]
+
+    wait_for(lambda: heard() == [("sacn", console.address, 1, 4)], seconds=60)
