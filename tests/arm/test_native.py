@@ -12,4 +12,5 @@ def test_it_does_what_python_does(guest):
         f"{VENV}/bin/python -m tests.bench.differential --inputs 3000 --seed 1"
     )
     print(said)
-    assert int(re.search(r"3,?000 inputs, ([\d,]+) of them placed by the table alone, no mismatch", said)[1].replace(",", "")) > 0
+    inputs, placed = re.search(r"(\d+) inputs, (\d+) of them placed by the table alone, no mismatch", said).groups()
+    assert int(inputs) >= 3000 and int(placed) > 0
