@@ -8,7 +8,7 @@ from bridge.config.load import load_config
 from bridge.protocols import Drop
 
 ROOT = Path(__file__).parent.parent
-PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
 TABLES = (
     "PlaybackKeys",
     "FileKeys",
@@ -19,6 +19,9 @@ TABLES = (
     "ArtnetKeys",
     "DdpKeys",
     "ParameterKeys",
+    "DpiKeys",
+    "ControlKeys",
+    "ScheduleKeys",
 )
 
 
@@ -39,7 +42,9 @@ def test_every_example_is_a_valid_config(page, tmp_path):
         assert load_config(tmp_path / "example.toml").outputs
 
 
-@pytest.mark.parametrize("key", sorted({key for name in TABLES for key in getattr(schema, name).__struct_fields__}))
+@pytest.mark.parametrize(
+    "key", sorted({key for name in TABLES for key in getattr(schema, name).__struct_encode_fields__})
+)
 def test_every_key_is_explained_and_has_an_example(key):
     reference = PAGES[ROOT / "docs/configuration.md"] + PAGES[ROOT / "docs/colour.md"]
     assert re.search(rf"`\[*(output\.)?{key}\]*`", reference)
