@@ -146,6 +146,10 @@ static int synchronise(Table *table, const Stream *stream, double now)
         if (opens(stream, feed_gate(feed)) && feed_sync(feed, now)) {
             status = release(table, feed, now);
         }
+        /* One gate's feeds are for different devices, whose writers may as well be waking up meanwhile. */
+        if (!status && count_of(stream->opens) == 1) {
+            status = post(table, now);
+        }
     }
     Py_DECREF(feeds);
     return status;

@@ -101,6 +101,9 @@ class Table:
         for feed in list(self._waiting):
             if feed.gate in stream.opens and feed.sync(now):
                 self._release(feed, now)
+            # One gate's feeds are for different devices, whose writers may as well be waking up meanwhile.
+            if len(stream.opens) == 1:
+                self._post(now)
 
     def _release(self, feed: Feed, arrived: float) -> None:
         if written := [part for part in feed.release() if part.write()]:
