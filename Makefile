@@ -38,7 +38,7 @@ lint: .venv/has-dev
 system: .venv/has-dev
 	$(BIN)/pytest -q tests/system
 
-# GUEST=armhf and INSTALL=1 are too slow for CI: see docs/install.md.
+# GUEST=armhf and INSTALL=1 are too slow for CI: see docs/development.md.
 arm: .venv/has-dev
 	$(BIN)/pytest -q tests/arm --guest $(or $(GUEST),arm64) $(if $(INSTALL),--install)
 

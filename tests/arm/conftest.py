@@ -1,4 +1,4 @@
-"""One guest serves all the tests. docs/install.md describes the options."""
+"""One guest serves all the tests. docs/development.md describes the options."""
 
 import contextlib
 import tempfile

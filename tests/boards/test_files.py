@@ -69,7 +69,7 @@ def test_the_manuals_wiring_table():
 def test_the_manuals_diagrams():
     bus = BOARDS["pi4"].bus(0)
     pins = dict(zip(("MOSI", "SCLK", "CE0", "CE1"), (bus.data, bus.clock, *bus.selects), strict=True))
-    drawn = re.findall(r"pin (\d+) \((MOSI|SCLK|CE\d)\)", "".join(page.read_text() for page in DOCS.glob("*.md")))
+    drawn = re.findall(r"pin (\d+) \((MOSI|SCLK|CE\d)\)", "".join(page.read_text() for page in DOCS.rglob("*.md")))
     assert set(drawn) == {(str(pin.header), name) for name, pin in pins.items()}
 
 

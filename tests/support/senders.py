@@ -1,4 +1,4 @@
-"""Made-up senders with the habits of real ones, as docs/protocols.md lists them, and a bad network to send through."""
+"""Made-up senders with the habits of real ones, as docs/development.md lists them, and a bad network to cross."""
 
 from typing import NamedTuple
 
