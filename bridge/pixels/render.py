@@ -121,4 +121,5 @@ class Renderer:
         flat = (light if shares is None else light * shares).reshape(-1)
         if (roughly := float(flat @ self._weights)) < self.surely_allowed_ma:
             return roughly
-        return float((flat * self._weights).reshape(light.shape).T.cumsum()[-1])
+        each = np.multiply(flat.reshape(light.shape).T, self._weights.reshape(light.shape).T, order="C").reshape(-1)
+        return float(each.cumsum(out=each)[-1])

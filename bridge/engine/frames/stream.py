@@ -110,7 +110,7 @@ class Stream:
 
     def keep(self, packet: bytes, serial: int, port: int, lost: int, now: float) -> None:
         number, fresh = packet[self._number_at] & self._number_bits, packet[self._levels_at]
-        levels = fresh + self.levels[len(fresh) :]
+        levels = fresh if len(fresh) == len(self.levels) else fresh + self.levels[len(fresh) :]
         if levels != self.levels or not self._history:
             self.levels, self.changed = levels, serial
         if lost or self.trouble:
