@@ -3,6 +3,7 @@ BIN := .venv/bin
 LOWEST := build/lowest
 # The tests start many processes, and each would otherwise compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
+INTERLEAVED := tests/service/test_five_rules.py tests/master/test_together.py
 
 .PHONY: demo test test-pure five-rules lowest lint system arm kms browser interop bench fuzz trial differential soak
 
@@ -10,16 +11,16 @@ demo: .venv/has-base .venv/has-native
 	$(BIN)/pixelbridge demo
 
 test: .venv/has-dev .venv/has-native
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal $(addprefix --ignore=,$(INTERLEAVED))
 
 # What the native path otherwise does, in Python.
 test-pure: .venv/has-dev
 	PIXELBRIDGE_PURE=1 $(BIN)/pytest -q -n 4 --dist worksteal \
 		tests/engine tests/outputs tests/net tests/playback tests/service/test_run.py
 
-# With the restarts that `make test` leaves out.
+# Every operation after every other, on the real process. That is too slow for `make test`.
 five-rules: .venv/has-dev .venv/has-native
-	FIVE_RULES_SEEDS=$(or $(SEEDS),3) $(BIN)/pytest -q tests/service/test_five_rules.py
+	FIVE_RULES_SEEDS=$(or $(SEEDS),3) MASTER_SEEDS=$(or $(SEEDS),3) $(BIN)/pytest -q $(INTERLEAVED)
 
 # The same tests, on the lowest version of each package that pyproject.toml allows.
 lowest: $(LOWEST)/ready .venv/has-native

@@ -223,7 +223,7 @@ class Bank:
         except OSError as error:
             raise ExhaustedError(f"no further output can be driven: {error.strerror}; raise the limit") from None
 
-    def _begin_trials(self, old: "Bank") -> list[tuple[Future[None], Output]]:
+    def _begin_trials(self, old: "Bank") -> list[tuple[Future[None], Output, bool]]:
         """Starts the new writers, and asks the others whether their devices would take the new outputs."""
         running = self._shared.writers
         for writer in [writer for writer in running if writer.finished.is_set()]:
@@ -234,12 +234,13 @@ class Bank:
             output = seats[0].strip.output
             if writer not in old._lineups:
                 leaving = _writer_of(reach, {each: its for each, its in running.items() if each.is_stopped})
-                trials.append((writer.start(seats, on_trial=bool(old._seats), after=leaving), output))
+                trials.append((writer.start(seats, on_trial=bool(old._seats), after=leaving), output, True))
                 if leaving:
                     del running[leaving]
                 running[writer] = reach
             elif _needs_trial(old._lineups[writer][0].strip.output, output):
-                trials.append((writer.try_out(output), output))
+                is_lit = output.on_spi and not old._lineups[writer][0].strand.error  # so its bus is on
+                trials.append((writer.try_out(output), output, not is_lit))
         return trials
 
 
@@ -254,11 +255,11 @@ def _needs_trial(old: Output, new: Output) -> bool:
     return new.on_spi and (new.device != old.device or new.transfer_bytes > old.transfer_bytes)
 
 
-async def _await_trial(job: Future[None], output: Output) -> str | None:
+async def _await_trial(job: Future[None], output: Output, may_be_off: bool) -> str | None:
     """A device that comes with the next boot is no reason to refuse a config."""
     problem = await _await_device(job, output)
     error = job.exception() if job.done() else None
-    return None if isinstance(error, OSError) and is_switched_off(error, output) else problem
+    return None if may_be_off and isinstance(error, OSError) and is_switched_off(error, output) else problem
 
 
 async def _await_device(job: Future[None], output: Output) -> str | None:

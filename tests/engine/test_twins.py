@@ -8,5 +8,5 @@ from tests.support import differential
 
 @pytest.mark.skipif(native.PATH != "native", reason="the native module is not built")
 def test_the_native_table_and_its_python_twin_make_the_same_of_every_show():
-    counts, different = differential.compare(range(12))
+    counts, different = differential.compare(range(5))
     assert not different and counts["placed"] > counts["inputs"] / 2

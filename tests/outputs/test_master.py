@@ -37,6 +37,7 @@ def test_it_uses_a_16_bit_chips_whole_depth(board):
     board.show([255, 1, 2])
     wait_for(lambda: board.strand.frames == 2 and any(board.strand.shown.frame.channels))
     assert board.strand.shown.rendered.codes.tolist() == [[655, 3, 5]]
+    wait_for(lambda: board.spi.frames)
     wait_for(lambda: on_the_chips(board.strand.strip.output, board.spi.frames[-1]).codes.tolist() == [[655, 3, 5]])
 
 

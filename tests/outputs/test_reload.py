@@ -240,6 +240,15 @@ def test_an_output_whose_bus_is_off_waits_and_lights_once_it_is_there(board):
     wait_for(lambda: not board.bank.waiting())
 
 
+def test_a_lit_strip_is_not_given_up_for_a_missing_device_of_its_own_bus(board):
+    board["spidev0.1"].refusal = errno.ENOENT
+    board.load({}, board="pi4")
+    with pytest.raises(UserError, match=r"spidev0\.1"):
+        board.load({"device": "/dev/spidev0.1"}, board="pi4")
+    board.show(b"abc")
+    board.spi.wait_for(b"abc")
+
+
 def test_a_stop_reaches_the_writers_of_a_prepared_reload_and_nothing_relights(board):
     board.load({})
     bank, prepared = board.bank, board.prepare({"gamma": 2}, {"name": "new", "device": "/dev/spidev1.0"})
@@ -282,7 +291,7 @@ def test_reloads_guides_faults_and_the_master_in_any_order_keep_the_budget_and_e
     board.bank.end_guide()
     board.bank.set_master(1, 0)
     board.show([1] * 24)
-    wait_for(lambda: set(board.spi.frames[-1]) == {1} and not board.strand.error)
+    wait_for(lambda: [set(data) for data in board.spi.frames[-1:]] == [{1}] and not board.strand.error)
     board.stop()
     for data in board.spi.frames:
         leds[: len(data)] = data
