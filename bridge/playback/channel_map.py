@@ -1,6 +1,5 @@
 """Which channels of a sequence belong to which segment. No I/O."""
 
-import bisect
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
@@ -11,7 +10,7 @@ import numpy as np
 
 from bridge.model import Config
 from bridge.pixels.layout import Layout, has_dimmer
-from bridge.playback.channels import merged
+from bridge.playback.channels import merged, run_at
 
 Buffers = Mapping[str, bytes]  # by output
 
@@ -68,7 +67,7 @@ class ChannelMap:
             if place.dimmer_at is not None and (dimmer := buffer[place.dimmer_at]) < 255:
                 kind = ">u2" if place.bits == 16 else "u1"
                 levels = ((levels.view(kind).astype(np.uint32) * dimmer + 127) // 255).astype(kind).view(np.uint8)
-            index = bisect.bisect(runs, place.channels.start, key=lambda run: run.start) - 1
+            index = run_at(runs, place.channels.start)
             target = frame[starts[index] + place.channels.start - runs[index].start :][: len(levels)]
             # Where segments share channels, one that gets no data must not black out the other.
             if levels.any():

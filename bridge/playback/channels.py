@@ -1,5 +1,6 @@
 """Sums on runs of channels. A run is a `range`, counted from 0."""
 
+import bisect
 import itertools
 from collections.abc import Iterable, Sequence
 
@@ -20,6 +21,11 @@ def at_most(count: int, runs: Sequence[range]) -> list[range]:
     widest_first = sorted(range(1, len(runs)), key=lambda n: runs[n - 1].stop - runs[n].start)
     cuts = [0, *sorted(widest_first[: count - 1]), len(runs)]
     return [range(runs[first].start, runs[end - 1].stop) for first, end in itertools.pairwise(cuts)]
+
+
+def run_at(runs: Sequence[range], channel: int) -> int:
+    """The index of the last of these rising runs that starts at or before the channel, or -1."""
+    return bisect.bisect(runs, channel, key=lambda run: run.start) - 1
 
 
 def common(one: range, other: range) -> range:

@@ -1,6 +1,5 @@
 """How a file's channels meet the outputs': stored frames to pictures. No I/O."""
 
-import bisect
 import dataclasses
 import functools
 import itertools
@@ -9,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from bridge.engine.events import Picture
 from bridge.playback.channel_map import ChannelMap, Place
-from bridge.playback.channels import common, in_words, merged
+from bridge.playback.channels import common, in_words, merged, run_at
 
 _WIDTH_READ_WHOLE = 2**15  # so that a reload finds whatever channels it wants in the frame that shows
 _GAP_WORTH_SKIPPING = 4096
@@ -54,7 +53,7 @@ class Fit:
         self.bytes_read = read_at[-1]
         self._copies: dict[str, list[_Copy]] = {name: [] for name in segments}
         for name, copy in copies:
-            index = bisect.bisect(self.parts, copy.source, key=lambda part: part.start) - 1
+            index = run_at(self.parts, copy.source)
             source = read_at[index] + copy.source - self.parts[index].start
             _append_joined(self._copies[name], copy._replace(source=source))
 
@@ -117,7 +116,7 @@ class Fit:
 
 def _includes(held: Sequence[range], wanted: range) -> bool:
     """`held` is merged."""
-    index = bisect.bisect(held, wanted.start, key=lambda run: run.start) - 1
+    index = run_at(held, wanted.start)
     return index >= 0 and wanted.stop <= held[index].stop
 
 

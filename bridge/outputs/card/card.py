@@ -3,7 +3,6 @@
 import contextlib
 import errno
 import itertools
-import statistics
 import time
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from bridge.boards import LANES_OVERLAY
 from bridge.chips.lanes import LaneMode
+from bridge.common.median import median
 from bridge.outputs.card.drm import Buffer, Display, Refresh
 from bridge.outputs.card.sysfs import (
     NO_CONSOLE,
@@ -176,7 +176,7 @@ def _safe_connector(name: str | None, root: Path) -> Connector:
 
 def _period_of(refreshes: list[Refresh]) -> float:
     """Zero if the card counts no refreshes. A flip that came too late for one does not matter."""
-    return statistics.median(
+    return median(
         (later.time - earlier.time) / (later.number - earlier.number) if later.number > earlier.number else 0
         for earlier, later in itertools.pairwise(refreshes)
     )
