@@ -238,10 +238,7 @@ def write_draft(draft: Path, data: bytes, like: os.stat_result | None, mode: int
     draft.unlink(missing_ok=True)
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600 if like else mode), "wb") as file:
         if like:
-            with contextlib.suppress(OSError):  # it takes root, and FAT has neither owners nor modes
-                os.fchown(file.fileno(), like.st_uid, like.st_gid)
-            with contextlib.suppress(OSError):
-                os.fchmod(file.fileno(), stat.S_IMODE(like.st_mode))
+            _copy_owner_and_mode(file.fileno(), like)
         file.write(data)
         file.flush()
         sync_file(file.fileno())
@@ -270,6 +267,17 @@ def remove_durably(path: Path) -> None:
     path.unlink()
     with contextlib.suppress(OSError):
         _sync(path.parent)
+
+
+def _copy_owner_and_mode(descriptor: int, like: os.stat_result) -> None:
+    """As far as it can: only root may give a file away, and FAT has neither owners nor modes."""
+    own = os.fstat(descriptor)
+    # The unit's filter refuses chown, so it is not called in vain.
+    if own.st_uid in (0, like.st_uid) and (own.st_uid, own.st_gid) != (like.st_uid, like.st_gid):
+        with contextlib.suppress(OSError):
+            os.fchown(descriptor, like.st_uid, like.st_gid)
+    with contextlib.suppress(OSError):
+        os.fchmod(descriptor, stat.S_IMODE(like.st_mode))
 
 
 def _refuse_to_replace(path: Path) -> None:

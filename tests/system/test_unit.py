@@ -36,7 +36,7 @@ def installed(tmp_path_factory):
 
 @pytest.fixture
 def pi(installed):
-    installed.run(f"systemctl stop pixelbridge; rm -f {DEVICE}.hang {OVERRIDE}")
+    installed.run(f"systemctl stop pixelbridge; rm -f {DEVICE}.hang {OVERRIDE} /var/lib/pixelbridge/*.master.json")
     installed.write(CONFIG, SHOW)
     installed.plug_in_device()
     installed.run("systemctl daemon-reload; systemctl start pixelbridge")
@@ -46,6 +46,19 @@ def pi(installed):
 def restart_with(pi, settings):
     pi.write(OVERRIDE, f"[Service]\n{settings}\n")
     pi.run("systemctl daemon-reload; systemctl restart pixelbridge")
+
+
+def restart_strictly(pi):
+    """A call outside the filter now ends the process, where it would otherwise fail unseen.
+
+    The one exception is a memory hint from numpy's OpenBLAS, which the other tests do without.
+    """
+    restart_with(pi, "SystemCallErrorNumber=kill\nSystemCallFilter=mbind")
+
+
+def stop_cleanly(pi):
+    pi.run("systemctl stop pixelbridge")
+    assert (pi.unit("Result"), pi.unit("NRestarts")) == ("success", "0")
 
 
 def metric(pi, name):
@@ -76,9 +89,7 @@ def test_the_sandbox_is_in_force(pi):
 
 
 def test_everything_works_inside_the_sandbox_with_no_call_refused(pi):
-    # A call outside the filter now ends the process, where it would otherwise fail unseen.
-    # The one exception is a memory hint from numpy's OpenBLAS, which the other tests do without.
-    restart_with(pi, "SystemCallErrorNumber=kill\nSystemCallFilter=mbind")
+    restart_strictly(pi)
     pid = pi.unit("MainPID")
     pi.run(SEND)
     wait_for(lambda: pi.last_bytes(6) == bytes([1, 2, 3] * 2))
@@ -93,8 +104,21 @@ def test_everything_works_inside_the_sandbox_with_no_call_refused(pi):
     pi.run("systemctl reload pixelbridge")
     wait_for(lambda: "[::1]:9455" in pi.output("ss -tln"))
     assert pi.unit("MainPID") == pid
-    pi.run("systemctl stop pixelbridge")
-    assert (pi.unit("Result"), pi.last_bytes(6)) == ("success", bytes(6))
+    stop_cleanly(pi)
+    assert pi.last_bytes(6) == bytes(6)
+
+
+def test_saving_and_recording_need_no_call_that_is_refused(pi):
+    pi.write(CONFIG, SHOW + EDITABLE)
+    restart_strictly(pi)
+    _, tag, text = pi.request("GET", "/api/config", "secret")
+    assert pi.request("PUT", "/api/config", "secret", text.replace("roof", "porch"), **{"If-Match": tag})[0] == 200
+    assert pi.request("POST", "/api/config/undo", "secret")[0] == 200
+    for _ in range(2):  # the second replaces the first
+        assert 'saved "take.fseq"' in pi.output(f"pixelbridge record take.fseq; {SEND}; pixelbridge stop")
+    pi.run("pixelbridge play take.fseq")
+    assert pi.request("DELETE", "/api/sequences/take.fseq", "secret")[0] == 200
+    stop_cleanly(pi)
 
 
 def test_the_editors_helper_runs_below_the_show(pi):
@@ -106,12 +130,13 @@ def test_the_editors_helper_runs_below_the_show(pi):
 
 def test_the_master_outlasts_a_restart_and_the_schedule_may_ask_the_clock(pi):
     pi.write(CONFIG, SHOW + EDITABLE + '[[schedule]]\nfrom = "17:00"\nuntil = "23:00"\ncolour = "#ff9329"\n')
-    restart_with(pi, "SystemCallErrorNumber=kill\nSystemCallFilter=mbind")
-    pi.run("pixelbridge master 0.4")
+    restart_strictly(pi)
     assert metric(pi, "pixelbridge_clock_synchronised") in (0, 1)
-    pi.run("systemctl restart pixelbridge")
-    assert json.loads(pi.get("/api/master"))["brightness"] == 0.4
-    pi.run("pixelbridge master 1")
+    for brightness in (0.4, 0.7):  # the second replaces the saved file
+        pi.run(f"pixelbridge master {brightness}")
+        stop_cleanly(pi)
+        pi.run("systemctl start pixelbridge")
+        assert json.loads(pi.get("/api/master"))["brightness"] == brightness
 
 
 def test_the_unit_gets_the_card_only_while_there_are_lanes(pi):
