@@ -57,7 +57,7 @@ def _doubles(engine: Engine, now: float) -> Iterator[Hint]:
 def _two_programs(streams: _Streams, now: float) -> Iterator[Hint]:
     suspects = (each for each in streams if each[2].late or now - each[2].port_changed_at < RECENT_SECONDS)
     for protocol, number, stream in islice(suspects, _MOST_LOOKS):
-        if _takes_turns(stream, now):
+        if now - stream.interrupted_at < RECENT_SECONDS or _takes_turns(stream, now):
             place = "the same bytes" if number is None else f"universe {number}"
             text = (
                 f"Two programs on {stream.address} seem to send {TITLES[protocol]} for {place}, so the LEDs flicker "
@@ -71,11 +71,14 @@ def _takes_turns(stream: NumberedStream, now: float) -> bool:
     """One program may use several ports too, but its packets then count on evenly, whichever port they take."""
     heard = [*stream.recent(now - RECENT_SECONDS), *(each for each in stream.late if now - each.at < RECENT_SECONDS)]
     heard.sort(key=lambda each: each.at)
-    returns = Counter(b.port for a, b in pairwise(heard) if a.port != b.port and a.digest != b.digest)
-    if max(returns.values(), default=0) < _LEAST_RETURNS or stream.follows:
+    turns = [b for a, b in pairwise(heard) if a.port != b.port and a.digest != b.digest]
+    if not turns or stream.follows:
         return False
     ((step, count),) = Counter((b.number - a.number) % 256 for a, b in pairwise(heard)).most_common(1)
-    return step == 0 or count < 0.7 * (len(heard) - 1)
+    port_returns = max(Counter(each.port for each in turns).values()) >= _LEAST_RETURNS
+    # Where each packet has a new port, only a picture can return. Without numbers that is how a strobe looks.
+    picture_returns = max(Counter(each.digest for each in turns).values()) >= _LEAST_RETURNS
+    return port_returns if step == 0 else count < 0.7 * (len(heard) - 1) and (port_returns or picture_returns)
 
 
 def _losses(streams: _Streams, now: float) -> Iterator[Hint]:

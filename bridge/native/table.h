@@ -83,6 +83,7 @@ struct stream {
     bool pushed;
     double heard;
     double port_changed_at;
+    double interrupted_at;
     long long serial;
     long long changed;
     long long placed;

@@ -124,6 +124,22 @@ static void count_trouble(Stream *stream, int lost, bool changed)
     stream->trouble = Py_MAX(0, Py_MIN((long long)stream->trouble + missed - 1, MOST_TROUBLE));
 }
 
+/* Whether this port goes on as if the latest packet, with other levels and from another port, had not been. */
+static bool was_interrupted(const Stream *stream, int port, int number, uint64_t own)
+{
+    const struct record *first = record_of(stream, 2);
+    const struct record *second = record_of(stream, 1);
+    const struct record *stranger = record_of(stream, 0);
+
+    if (stream->records < 3 || first->port != port || second->port != port) {
+        return false;
+    }
+    if ((uint8_t)(number - second->number) != (uint8_t)(second->number - first->number)) {
+        return false;
+    }
+    return stranger->digest != second->digest && stranger->digest != own;
+}
+
 /* The packet must match. */
 void stream_keep(Stream *stream, const struct packet *packet, long long serial, int lost)
 {
@@ -131,6 +147,7 @@ void stream_keep(Stream *stream, const struct packet *packet, long long serial, 
     Py_ssize_t count = stream->shape.count;
     Counter *counter = stream->counter;
     int number = number_in(stream, packet);
+    uint64_t own = digest_of(fresh, count);
 
     if (!stream->records || memcmp(stream->levels, fresh, count)) {
         memcpy(stream->levels, fresh, count);
@@ -139,13 +156,16 @@ void stream_keep(Stream *stream, const struct packet *packet, long long serial, 
     count_trouble(stream, lost, stream->changed == serial);
     if (stream->records && packet->port != record_of(stream, 0)->port) {
         stream->port_changed_at = packet->at;
+        if (was_interrupted(stream, packet->port, number, own)) {
+            stream->interrupted_at = packet->at;
+        }
     }
     stream->records = Py_MIN(stream->records + 1, HISTORY);
     stream->latest = (stream->latest + 1) % HISTORY;
     stream->history[stream->latest] = (struct record){
         .serial = serial,
         .at = packet->at,
-        .digest = digest_of(fresh, count),
+        .digest = own,
         .port = packet->port,
         .lost = lost,
         .number = number,
@@ -244,6 +264,7 @@ static int Stream_init(Stream *stream, PyObject *args, PyObject *keywords)
     stream->number = -1;
     stream->heard = -INFINITY;
     stream->port_changed_at = -INFINITY;
+    stream->interrupted_at = -INFINITY;
     Py_XSETREF(stream->counter, (Counter *)Py_NewRef(counter));
     return 0;
 }
@@ -383,6 +404,7 @@ static PyMemberDef Stream_members[] = {
     {.name = "placed", .type = T_LONGLONG, .offset = offsetof(Stream, placed), .flags = READONLY},
     {.name = "gaps", .type = T_LONGLONG, .offset = offsetof(Stream, gaps), .flags = READONLY},
     {.name = "port_changed_at", .type = T_DOUBLE, .offset = offsetof(Stream, port_changed_at), .flags = READONLY},
+    {.name = "interrupted_at", .type = T_DOUBLE, .offset = offsetof(Stream, interrupted_at), .flags = READONLY},
     {0},
 };
 

@@ -97,8 +97,36 @@ def test_two_programs_on_one_computer_draw_a_hint(protocol, numbers):
     assert any("Two programs on 10.0.0.1" in hint for hint in rig.hints())
 
 
+def send_as_program(rig, protocol, level, number, port):
+    (packet,) = stream(protocol, [(level,)], counter=lambda *_: number)
+    rig.send(protocol, packet.data, port=port)
+    rig.wait(0.02)
+
+
+@pytest.mark.parametrize("protocol", ["artnet", "sacn"])
+@pytest.mark.parametrize("is_numbered", [False, True])
+def test_an_idle_program_that_blinks_into_a_running_show_draws_a_hint(protocol, is_numbered):
+    rig = rig_for(protocol, 1)
+    for n in range(1, 200):
+        send_as_program(rig, protocol, n, n * is_numbered, 5000)
+        if n % 80 == 0:
+            send_as_program(rig, protocol, 0, n // 80 * is_numbered, 5001)
+    assert any("Two programs on 10.0.0.1" in hint for hint in rig.hints())
+
+
+@pytest.mark.parametrize("protocol", ["artnet", "sacn"])
+def test_two_programs_with_a_port_for_each_packet_draw_a_hint(protocol):
+    rig = rig_for(protocol, 1)
+    for n in range(1, 60):
+        send_as_program(rig, protocol, 50, n, 5000 + n)
+        send_as_program(rig, protocol, 150, n + 100, 6000 + n)
+    assert any("Two programs on 10.0.0.1" in hint for hint in rig.hints())
+
+
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-@pytest.mark.parametrize("port_of", [lambda n: 5000 + n, lambda n: 5000 + n % 2, lambda n: 5000 + n // 2 % 5])
+@pytest.mark.parametrize(
+    "port_of", [lambda n: 5000 + n, lambda n: 5000 + n % 2, lambda n: 5000 + n // 2 % 5, lambda n: 5000 + (n % 22 == 0)]
+)
 def test_one_program_with_many_ports_draws_none(protocol, port_of):
     rig = rig_for(protocol, 2)
     for n, packet in enumerate(stream(protocol, [(0, 0), (255, 255)] * 30, sync=protocol == "ddp")):

@@ -8,6 +8,7 @@ import os
 import random
 import subprocess
 import sys
+import zlib
 from collections import Counter
 from pathlib import Path
 
@@ -48,9 +49,10 @@ class Bridge:
             self.collect(deadline)
 
     def receive(self, protocol, data, address, now):
-        if not self.engine.tables[protocol].offer(data, address, 1, now):
+        port = 5001 if zlib.crc32(data) % 9 == 0 else 5000
+        if not self.engine.tables[protocol].offer(data, address, port, now):
             self.decided += 1
-            self.note(self.engine.decide(protocol, Datagram(data, address, 1, now)))
+            self.note(self.engine.decide(protocol, Datagram(data, address, port, now)))
 
     def collect(self, now):
         posted = self.mailbox.take(0)
@@ -66,7 +68,9 @@ class Bridge:
     def counters(self, now):
         engine = self.engine
         for key, each in engine.universes.items():
-            sources = [(source.levels, source.heard, source.trouble) for source in each.sources.values()]
+            sources = [
+                (s.levels, s.heard, s.trouble, s.port_changed_at, s.interrupted_at) for s in each.sources.values()
+            ]
             self.note(key, each.packets, each.sequence_errors, each.heard, sources)
         self.note([(each.state, each.senders) for each in engine.arbiters.values()])
         self.note(engine.packets, engine.dropped, find_hints(engine, now), self.decided)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from bridge.common.median import median
 from bridge.engine.frames import Counter, Stream, digest
-from bridge.engine.frames.stream import HISTORY, LATE_SECONDS, LONGEST_GAP, MOST_TROUBLE
+from bridge.engine.frames.stream import HISTORY, LATE_SECONDS, LONGEST_GAP, MOST_TROUBLE, Heard
 
 # Without numbers a copy looks like a repeat of the picture, unless it comes faster than any frame.
 ECHO_SECONDS = 0.004
@@ -32,17 +32,6 @@ class Numbering(NamedTuple):
     zero_is_none: bool  # 0 may mean that packets are not numbered
     skips_zero: bool = False
     history: int = HISTORY  # numbers for which a skipped one is remembered; fewer than make a round
-
-
-class Heard(NamedTuple):
-    """A record of the table's history."""
-
-    serial: int
-    at: float
-    number: int
-    digest: int
-    lost: int
-    port: int
 
 
 class Kind(Enum):

@@ -7,7 +7,7 @@
 
 from collections import deque
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from bridge.engine.frames.feed import Gate
@@ -20,9 +20,18 @@ LONGEST_GAP = 8  # in packets; a longer one is an outage or a restart
 MOST_TROUBLE = 40
 _SHORT_GAP = 2
 
-# A packet's place among all that the table has seen, its time, number and digest, how many were lost before it,
-# and the UDP port that it came from.
-Record = tuple[int, float, int, int, int, int]
+Record = tuple[int, float, int, int, int, int]  # a Heard, as a plain tuple, which is quicker to make
+
+
+class Heard(NamedTuple):
+    """A record of a stream's history."""
+
+    serial: int  # its place among all packets that the table has seen
+    at: float
+    number: int
+    digest: int
+    lost: int  # how many before it
+    port: int
 
 
 def digest(levels: bytes, /) -> int:
@@ -67,7 +76,7 @@ class Stream:
         self.pushed = False
         self.placed = self.gaps = 0  # packets that it took by itself, and those of them that came after a gap
         self.trouble = 0  # rises with each packet that is lost, and falls with each that is used
-        self.port_changed_at = -inf
+        self.port_changed_at = self.interrupted_at = -inf
         self._history: deque[Record] = deque(maxlen=HISTORY)
         self._length = self._header_length = self._header = self._mask = 0
         self._number_at = self._number_bits = 0
@@ -119,6 +128,8 @@ class Stream:
             self.trouble = max(0, min(self.trouble + missed - 1, MOST_TROUBLE))
         if self._history and port != self._history[-1][5]:
             self.port_changed_at = now
+            if self._was_interrupted(port, number, hash(fresh)):
+                self.interrupted_at = now
         self._history.append((serial, now, number, hash(fresh), lost, port))
         self.number, self.heard, self.serial = number, now, serial
         self.pushed = not self.push or bool(packet[0] & self.push)
@@ -126,6 +137,14 @@ class Stream:
         if number != counter.number and not counter.is_next(number):
             counter.broken = serial
         counter.number, counter.stream = number, self
+
+    def _was_interrupted(self, port: int, number: int, own: int) -> bool:
+        """Whether this port goes on as if the latest packet, with other levels and from another port, had not been."""
+        if len(self._history) < 3:
+            return False
+        first, second, stranger = map(Heard._make, self.history(3))
+        counts_on = (number - second.number) % 256 == (second.number - first.number) % 256
+        return first.port == second.port == port and counts_on and stranger.digest not in (second.digest, own)
 
     def _is_doubtful(self, packet: bytes, number: int, now: float) -> bool:
         """Whether a packet was lost lately, or this one has come lately and would do harm if it were a copy."""
