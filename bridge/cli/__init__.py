@@ -50,7 +50,7 @@ def main(argv: list[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    args = _parse(argv)
+    args = _parse(argv or ["--help"])
     try:
         status: int = args.run(args)
         sys.stdout.flush()
@@ -71,23 +71,30 @@ def main(argv: list[str] | None = None) -> int:
     return status
 
 
-def _parse(argv: list[str]) -> argparse.Namespace:
+def make_parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the chosen command is imported, which keeps the start quick on a small board."""
     parser = argparse.ArgumentParser(prog="pixelbridge", description="Art-Net, sACN and DDP to LEDs.")
     parser.add_argument("--version", action="version", version=f"pixelbridge {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in _COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
-        # Only the chosen command is imported, which keeps the start quick on a small board.
-        if argv[:1] == [name]:
+        if name == chosen:
             module = importlib.import_module(f"bridge.cli.{'import_' if name == 'import' else name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run, parser=command)
-            if hasattr(module, "reorder"):
-                argv = [name, *module.reorder(argv[1:])]
-    typed = argv[0] if argv and argv[0] not in _COMMANDS and not argv[0].startswith("-") else ""
+    return parser
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    first, parser = argv[0], make_parser(argv[0])
+    if first == "export":
+        from bridge.cli.export import format_first
+
+        argv = [first, *format_first(argv[1:])]
+    typed = "" if first in _COMMANDS or first.startswith("-") else first
     if guess := typed and (_OTHER_NAMES.get(typed) or nearest(typed, _COMMANDS)):
         parser.error(f"there is no command {typed[:60]!r}; did you mean {guess}?")
-    args, unknown = parser.parse_known_args(argv or ["--help"])
+    args, unknown = parser.parse_known_args(argv)
     chosen = getattr(args, "parser", parser)
     if unknown:
         advice = advise_flag(unknown, chosen.format_usage())

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 from bridge.boards.hats import known_hats
+from bridge.cli.options import keep_abbreviations
 from bridge.common.errors import UserError
 from bridge.common.files import MAX_TOML_BYTES, read_bytes, read_text, replace_text
 from bridge.common.text import printable
@@ -41,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--verbose", action="store_true", help="a warning for each model, not one for each cause")
     add("--update", type=Path, metavar="CONFIG", help="change this config, and keep what was set by hand")
     add("-o", "--output", type=Path, metavar="FILE", help="write a new file; default: print, or with --update, save")
+    keep_abbreviations(parser, "--ch", dest="chip")
+    keep_abbreviations(parser, "--h", action="help")
 
 
 def run(args: argparse.Namespace) -> int:

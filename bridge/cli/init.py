@@ -15,7 +15,14 @@ from bridge.boards import Board, detect_board, is_board_file, load_board
 from bridge.boards.board import LANES_BEST_FIRST, lane_device
 from bridge.chips.catalogue import chip_names, is_profile_file, load_profile
 from bridge.cli.link import print_link
-from bridge.cli.options import LOCAL_CONFIG, add_config_argument, between, default_config, protocol_among
+from bridge.cli.options import (
+    LOCAL_CONFIG,
+    add_config_argument,
+    between,
+    default_config,
+    keep_abbreviations,
+    protocol_among,
+)
 from bridge.common.errors import UserError
 from bridge.common.files import parse_toml, write_new
 from bridge.common.text import print_warning, printable
@@ -126,6 +133,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--board", type=_board_name, help="from `pixelbridge boards`; default: this one")
     parser.add_argument("--no-link", action="store_true", help="do not print the status page's link, with its token")
     parser.add_argument("--quiet", action="store_true", help="print neither the link nor the next commands")
+    keep_abbreviations(parser, "--c", dest="chip", type=_chip)
+    keep_abbreviations(parser, "--n", dest="name")
 
 
 def run(args: argparse.Namespace) -> int:

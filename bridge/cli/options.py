@@ -68,6 +68,11 @@ def fill_in_config(args: argparse.Namespace, parser: argparse.ArgumentParser) ->
             )
 
 
+def keep_abbreviations(parser: argparse.ArgumentParser, *flags: str, **meaning: Any) -> None:
+    """For released ones that a later flag would make ambiguous. As unlisted flags of their own, they win."""
+    parser.add_argument(*flags, help=argparse.SUPPRESS, **meaning)
+
+
 def between(low: Number, high: Number) -> Callable[[str], Number]:
     """An argparse type: a number of the same kind as the bounds."""
 

@@ -1,17 +1,21 @@
 """What worked with a release still works. record.py made the records, and files/ holds what the releases stored."""
 
+import functools
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import bridge
-from bridge.cli import main
+from bridge.cli import main, make_parser
 from tests.release import running, surface
 from tests.release.record import PARTS
 from tests.support.process import wait_for
 
 RECORDS = [json.loads(Path(__file__).with_name(f"{name}.json").read_text()) for name in ("0.1.0", "6bcef28")]
+# What a command cannot be parsed without.
+NEEDED = {"export": "qlcplus --host 192.0.2.7", "import": "xlights SHOW", "play": "a", "record": "a", "probe": "a"}
 
 
 def cut_to(value, model):
@@ -27,6 +31,33 @@ def cut_to(value, model):
 def test_nothing_is_gone(part):
     released = {item for record in RECORDS for item in record.get(part, ())}
     assert released and sorted(released - PARTS[part]()) == []
+
+
+def abbreviations(record):
+    """Each command, with a start that only one of its flags had, and that flag."""
+    pairs = [entry.split() for entry in record["flags"] if " --" in entry]
+    for command, flag in pairs:
+        others = [other for own, other in pairs if own == command and other != flag]
+        for start in (flag[:length] for length in range(3, len(flag))):
+            if not any(other.startswith(start) for other in others):
+                yield command, start, flag
+
+
+def test_every_abbreviation_of_a_flag_keeps_its_meaning(capsys):
+    parser_for = functools.cache(make_parser)
+
+    @functools.cache
+    def meaning(command, flag):
+        try:
+            return parser_for(command).parse_known_args([command, *NEEDED.get(command, "").split(), flag, "1"])
+        except SystemExit:
+            out, err = capsys.readouterr()
+            assert "required" not in err
+            return out, re.sub(r"argument \S+:", "", err)
+
+    released = sorted({case for record in RECORDS for case in abbreviations(record)})
+    assert ("init", "--c", "--chip") in released
+    assert [(name, start) for name, start, flag in released if meaning(name, start) != meaning(name, flag)] == []
 
 
 @pytest.mark.parametrize("name", RECORDS[-1]["files"])

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "\n".join(own.format_help() for own in formats.choices.values())
 
 
-def reorder(words: list[str]) -> list[str]:
+def format_first(words: list[str]) -> list[str]:
     """The format may be named after its flags, and argparse wants it before them."""
     for index, word in enumerate(words):
         if word in _FORMATS and words[index - 1 : index] not in (["-o"], ["--output"]):

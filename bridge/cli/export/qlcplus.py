@@ -4,7 +4,7 @@ import argparse
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from bridge.cli.options import add_config_argument, protocol_among
+from bridge.cli.options import add_config_argument, keep_abbreviations, protocol_among
 from bridge.common.tables import Report
 from bridge.config.load import load_config
 from bridge.consoles.deliver import deliver
@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="artnet or sacn; default: Art-Net where an output has both",
     )
     parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="write a new .qxw file instead of printing")
+    keep_abbreviations(parser, "--c", "--co", "--con", dest="console", type=_address)
 
 
 def run(args: argparse.Namespace) -> int:
