@@ -6,7 +6,7 @@ import logging
 import time
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import msgspec
 from aiohttp import web
@@ -28,7 +28,6 @@ _LOOKS: dict[str, tuple[str, Rgb]] = {
     "blackout": ("solid", (0, 0, 0)),
 }
 
-
 log = logging.getLogger(__name__)
 
 
@@ -42,14 +41,20 @@ class _TakeOver(msgspec.Struct, forbid_unknown_fields=True):
     seconds: Annotated[float, msgspec.Meta(gt=0, le=MAX_SECONDS)] = 30
 
 
+class _Done(NamedTuple):
+    output: str | None  # None for all
+    what: str
+
+
 def routes(engine: Engine, end_guide: Callable[[str | None], None]) -> list[Route]:
     """Both also end a guide on the outputs that they name."""
 
-    async def control(action: Callable[[Engine, bytes, float], str], request: web.Request) -> web.Response:
+    async def control(action: Callable[[Engine, bytes, float], _Done], request: web.Request) -> web.Response:
         body = await read_body(request)
-        done = action(engine, body, time.monotonic())
+        output, what = action(engine, body, time.monotonic())
         await asyncio.sleep(0)  # the engine's new frame goes first, or the show would flash between the two
-        end_guide(msgspec.json.decode(body or b"{}").get("output"))
+        end_guide(output)
+        done = f"all outputs: {what}" if output is None else f'output "{output}": {what}'
         log.info("%s, as asked by %s", done, request.remote)
         return json_response({"done": done})
 
@@ -59,22 +64,20 @@ def routes(engine: Engine, end_guide: Callable[[str | None], None]) -> list[Rout
     ]
 
 
-def take_over(engine: Engine, body: bytes, now: float) -> str:
-    """Returns what it did, for the log."""
+def take_over(engine: Engine, body: bytes, now: float) -> _Done:
     wish = parse_json(body, _TakeOver, '{"pattern": "white", "output": "roof", "seconds": 30}')
     if wish.pattern not in _LOOKS:
         raise RefusedError(HTTPStatus.BAD_REQUEST, f"the pattern is not known; use one of {', '.join(_LOOKS)}")
     for name in _chosen(engine, wish.output):
         engine.set_override(name, override(wish.pattern, *_LOOKS[wish.pattern], now, now + wish.seconds), now)
-    return f"{_title(wish.output)}: {wish.pattern} for {wish.seconds:g} s"
+    return _Done(wish.output, f"{wish.pattern} for {wish.seconds:g} s")
 
 
-def release(engine: Engine, body: bytes, now: float) -> str:
-    """Returns what it did, for the log."""
+def release(engine: Engine, body: bytes, now: float) -> _Done:
     wish = parse_json(body or b"{}", _Release, '{"output": "roof"}')
     for name in _chosen(engine, wish.output):
         engine.set_override(name, None, now)
-    return f"{_title(wish.output)}: handed back"
+    return _Done(wish.output, "handed back")
 
 
 def _chosen(engine: Engine, name: str | None) -> list[str]:
@@ -84,7 +87,3 @@ def _chosen(engine: Engine, name: str | None) -> list[str]:
     if name not in names:
         raise RefusedError(HTTPStatus.NOT_FOUND, f'no output is named "{name}"; use one of {", ".join(names)}')
     return [name]
-
-
-def _title(name: str | None) -> str:
-    return "all outputs" if name is None else f'output "{name}"'

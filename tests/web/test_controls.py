@@ -49,7 +49,7 @@ def test_a_pattern_takes_only_its_output_at_a_quarter_of_full(rig, pattern, code
 
 
 def test_it_expires_to_what_the_network_sent_meanwhile(rig):
-    assert ask(rig, controls.take_over, pattern="blackout") == "all outputs: blackout for 30 s"
+    assert ask(rig, controls.take_over, pattern="blackout") == (None, "blackout for 30 s")
     rig.wait(29.9)
     rig.send("sacn", sacn(1, [1, 2, 3], 1))
     assert showing(rig) == [[0, 0, 0]] * 2
