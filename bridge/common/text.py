@@ -61,6 +61,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def hex_colour(colour: tuple[int, int, int]) -> str:
+    return f"#{bytes(colour).hex()}"
+
+
 def until_nul(field: bytes) -> str:
     """The text of a packet's fixed-width field."""
     return field.partition(b"\0")[0].decode(errors="replace")

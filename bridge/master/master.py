@@ -63,7 +63,12 @@ class Master:
     @property
     def level(self) -> float:
         """What all light is multiplied by, once any fade is over."""
-        return self.settings.level * (self.desk.dimmer / 255 if self.desk else 1)
+        return self.settings.level * (self.dimmer / 255)
+
+    @property
+    def dimmer(self) -> int:
+        """The desk's, which is full while its values do not count."""
+        return self.desk.dimmer if self.desk else 255
 
     @property
     def look_number(self) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import Any
 
-from bridge.common.text import printable, some_of
+from bridge.common.text import hex_colour, printable, some_of
 from bridge.master import clock
 from bridge.master.master import Master
 from bridge.master.settings import KEYS, Key, Settings, Show
@@ -47,9 +47,9 @@ def summary(master: Master, now: float) -> str:
     reasons = []
     if (brightness := settings.setting("brightness").value) < 1:
         reasons.append(f"to {percent(brightness)} {setter(settings, 'brightness')}")
-    if master.desk and master.desk.dimmer < 255:
+    if master.dimmer < 255:
         lost = ", which is lost" if master.desk_state(now) == "lost" else ""
-        reasons.append(f"to {percent(master.desk.dimmer / 255)}{' of that' if reasons else ''} by the desk{lost}")
+        reasons.append(f"to {percent(master.dimmer / 255)}{' of that' if reasons else ''} by the desk{lost}")
     return f"Dimmed {', and '.join(reasons)}" if reasons else ""
 
 
@@ -65,7 +65,7 @@ def desk_summary(master: Master, now: float) -> str:
     state = master.desk_state(now)
     if not master.desk:
         return "The desk's values are released" if state == "released" else "Waiting for the desk's control channels"
-    values = f"dimmer {percent(master.desk.dimmer / 255)}, {printable(master.look or 'no look')}"
+    values = f"dimmer {percent(master.dimmer / 255)}, {printable(master.look or 'no look')}"
     return f"The desk is lost, and its values hold: {values}" if state == "lost" else f"The desk is live: {values}"
 
 
@@ -76,7 +76,7 @@ def show_in_words(show: Show) -> str:
 
 
 def colour_in_words(colour: tuple[int, int, int]) -> str:
-    return _COLOURS.get(_hex(colour), f"colour {_hex(colour)}")
+    return _COLOURS.get(hex_colour(colour), f"colour {hex_colour(colour)}")
 
 
 def percent(share: float) -> str:
@@ -132,8 +132,7 @@ def next_run(entry: Entry, place: tuple[float, float] | None, now: float) -> str
 def _desk(master: Master, now: float) -> Json | None:
     if not (state := master.desk_state(now)):
         return None
-    dimmer = master.desk.dimmer if master.desk else 255
-    return {"state": state, "dimmer": dimmer, "look": master.look, "summary": desk_summary(master, now)}
+    return {"state": state, "dimmer": master.dimmer, "look": master.look, "summary": desk_summary(master, now)}
 
 
 def _schedule(settings: Settings, synchronised: bool | None) -> Json:
@@ -144,7 +143,7 @@ def _schedule(settings: Settings, synchronised: bool | None) -> Json:
         "off": settings.off_by_schedule,
         "active": settings.wants.active,
         "play": show.play,
-        "colour": show.colour and _hex(show.colour),
+        "colour": show.colour and hex_colour(show.colour),
         "next": [_change(settings, before, change) for before, change in zip(befores, settings.coming, strict=False)],
     }
 
@@ -175,7 +174,7 @@ def _change(settings: Settings, before: Wants | None, change: Change) -> Json:
         "power": bool(power),
         "brightness": brightness,
         "play": show.play,
-        "colour": show.colour and _hex(show.colour),
+        "colour": show.colour and hex_colour(show.colour),
     }
 
 
@@ -188,7 +187,3 @@ def _when(settings: Settings, at: float) -> str:
 
 def _iso(local: datetime) -> str:
     return local.isoformat(timespec="seconds")
-
-
-def _hex(colour: tuple[int, int, int]) -> str:
-    return f"#{bytes(colour).hex()}"

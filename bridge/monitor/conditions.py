@@ -73,10 +73,8 @@ def _master_conditions(master: Master, now: float) -> Iterator[tuple[Subject, _C
     show = settings.show()
     yield ("schedule", ""), _Condition(show if any(show) else None, [f"schedule: {show_in_words(show)}"])
     if desk := master.desk_state(now):
-        dimmer = master.desk.dimmer if master.desk else 255
-        state = (
-            None if desk == "waiting" else (desk, master.look, dimmer == 0, dimmer == 255)
-        )  # not each step of a fade
+        ends = master.dimmer == 0, master.dimmer == 255  # not each step of a fade
+        state = None if desk == "waiting" else (desk, master.look, ends)
         level = logging.WARNING if desk == "lost" else logging.INFO
         yield ("desk", ""), _Condition(state, [desk_summary(master, now)], level)
 

@@ -117,10 +117,9 @@ def _master(master: Master, now: float) -> Iterator[Metric]:
     yield _one("clock_synchronised", "NaN if there is no telling.", nan if synchronised is None else synchronised)
     yield _one("desk_signal", "1 while the control channels arrive and count.", desk == "live")
     yield _one("desk_holding", "1 while a lost desk's values hold.", desk == "lost")
-    yield _one("desk_dimmer_ratio", "1 without a desk.", master.desk.dimmer / 255 if master.desk else 1)
-    yield _one(
-        "desk_look", "The look's place in [control] looks, from 1, or 0.", master.look_number if master.look else 0
-    )
+    yield _one("desk_dimmer_ratio", "1 without a desk.", master.dimmer / 255)
+    look = master.look_number if master.look else 0
+    yield _one("desk_look", "The look's place in [control] looks, from 1, or 0.", look)
 
 
 def _playback(state: Snapshot, now: float) -> Iterator[Metric]:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bridge.common.text import printable
+from bridge.common.text import hex_colour, printable
 from bridge.playback.deck import Deck, Scheduled
 from bridge.playback.player import Player
 from bridge.playback.recording import Recording
@@ -66,7 +66,7 @@ def _song(deck: Deck) -> dict[str, Any] | None:
 
 
 def _scheduled(scheduled: Scheduled, shown: bool) -> dict[str, Any]:
-    colour = scheduled.colour and f"#{bytes(scheduled.colour).hex()}"
+    colour = scheduled.colour and hex_colour(scheduled.colour)
     return {"play": scheduled.play, "colour": colour, "shown": shown}
 
 
