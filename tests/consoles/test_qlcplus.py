@@ -60,8 +60,9 @@ def test_the_line_is_not_loopback(export, host, line):
     assert "--console" in messages
 
 
-def test_a_zigzag_makes_rows(export):
-    engine, _ = export("pixels = 12\nzigzag = 6\ngroup = 2\nartnet = { universe = 0 }")
+@pytest.mark.parametrize("key", ["zigzag", "width"])
+def test_a_matrix_has_its_rows(export, key):
+    engine, _ = export(f"pixels = 12\n{key} = 6\ngroup = 2\nartnet = {{ universe = 0 }}")
     assert engine.find(".//{*}Size").attrib == {"X": "3", "Y": "2"}
     assert heads(engine) == {(n % 3, n // 3): (0, n) for n in range(6)}
 
@@ -159,3 +160,9 @@ def test_control_channels_among_the_pixels_are_left_out(export):
     engine, messages = export(CONTROL + "artnet = { universe = 0, channel = 3 }")
     assert fixtures(engine) == ["RGB 0 0 3"]
     assert "[control]: left out" in messages
+
+
+def test_without_looks_the_master_may_stand_right_before_the_pixels(export):
+    keys = "pixels = 1\nartnet = { universe = 0, channel = 2 }\n[control]\nartnet = { universe = 0, channel = 1 }"
+    engine, messages = export(keys)
+    assert fixtures(engine) == ["RGB 0 1 3", "Generic 0 0 1"] and not messages

@@ -129,3 +129,8 @@ def test_pixels_on_an_output_that_stays_virtual_are_dark_too(tmp_path, imported)
     said = imported(strings([1, 2]), "--update", str(path)).messages
     assert "50 of 100 pixels imported to a bus or lane; 50 went" in said
     assert "wire demo to pin 12" in imported(strings([1]), "--update", str(path), "--dpi", "--board", "pi4").messages
+
+
+def test_a_slow_chain_on_a_lane_is_told_to_be_shorter(imported):
+    said = imported(strings(range(1, 4), nodes=400), "--board", "pi4", "--dpi", "--chain").messages
+    assert "skips frames; make shorter chains with --chain" in said

@@ -130,8 +130,10 @@ def _add_segment(patch: Patch, name: str, segment: Segment, protocol: Protocol, 
 def _add_control(patch: Patch, name: str, control: Control, protocol: Protocol, report: Report) -> None:
     address = control.addresses[protocol]
     dimmer, look = (Place(Universe(protocol, address.universe), address.start + n) for n in range(2))
-    if _is_taken(patch, dimmer) or _is_taken(patch, look):
+    if _is_taken(patch, dimmer) or (control.looks and _is_taken(patch, look)):
         report.warn("left out: an output reads the same channels; give it two of its own")
+    elif _is_taken(patch, look):
+        _add_fixture(patch, Fixture(name, dimmer, None, [FULL], is_dimmer=True))
     else:
         _add_fixture(patch, Fixture(name, dimmer, None, [FULL, 0], is_dimmer=True, looks=control.looks))
 
@@ -182,7 +184,7 @@ def _add_channels(patch: Patch, name: str, levels: list[tuple[Place, int]]) -> N
 
 def _add_group(patch: Patch, name: str, segment: Segment, mode: str, pixels: list[_Pixel], report: Report) -> None:
     """The bridge undoes a zigzag, so every row of the group runs the same way."""
-    row, rest = divmod(segment.zigzag, segment.group)
+    row, rest = divmod(segment.width or segment.zigzag, segment.group)
     width = min(row, len(pixels)) if row and not rest else len(pixels)
     heads = {}
     clashes = 0

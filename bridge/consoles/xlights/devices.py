@@ -78,10 +78,11 @@ class Devices:
         words, outputs = self._words, [each for each in config.outputs if each.name in self._names.values()]
         slow = sorted((each for each in outputs if each.on_spi and each.max_fps < _SHOW_FPS), key=lambda o: o.max_fps)
         skips = f"so a sequence of {_SHOW_FPS} frames/s skips frames"
+        shorter = f"make shorter chains with {words.chain}"
         if slow:
             rates = some_of(f"{each.name} reaches {_rate(each.max_fps)} with {each.leds:,} LEDs" for each in slow)
             if any(each.name in chained for each in slow):
-                remedy = self._or_lanes(f"make shorter chains with {words.chain}")
+                remedy = self._or_lanes(shorter)
             else:
                 remedy = "spread the models over more ports in xLights"
             self._report.warn(f"{rates}, {skips}; {remedy}")
@@ -90,9 +91,8 @@ class Devices:
         if any(each.lane for each in outputs):
             longest = longest_lane(config.outputs)
             rate = f"all lanes reach {_rate(longest.max_fps)}, set by the {longest.leds:,} LEDs of {longest.name}"
-            self._report.warn(
-                rate if longest.max_fps >= _SHOW_FPS else f"{rate}, {skips}; divide them among more ports"
-            )
+            remedy = shorter if longest.name in chained else "divide them among more ports"
+            self._report.warn(rate if longest.max_fps >= _SHOW_FPS else f"{rate}, {skips}; {remedy}")
 
     def _take_buses(self, outputs: list[Table], in_use: list[str]) -> list[str]:
         """The first ports get the buses, and of those, single-wire chips the best. Returns who came too late."""
