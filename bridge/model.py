@@ -175,6 +175,7 @@ class Playback:
     folder: Path
     idle: tuple[str, ...]
     multisync: bool
+    named_folder: str | None  # as the config has it
 
 
 @dataclass(frozen=True)

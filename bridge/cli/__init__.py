@@ -8,7 +8,7 @@ import signal
 import sys
 
 from bridge import __version__
-from bridge.cli.options import advise_flag, fill_in_config
+from bridge.cli.options import advise_flag
 from bridge.common.errors import UserError
 from bridge.common.text import nearest, printable
 
@@ -95,11 +95,10 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     if guess := typed and (_OTHER_NAMES.get(typed) or nearest(typed, _COMMANDS)):
         parser.error(f"there is no command {typed[:60]!r}; did you mean {guess}?")
     args, unknown = parser.parse_known_args(argv)
-    chosen = getattr(args, "parser", parser)
     if unknown:
+        chosen = getattr(args, "parser", parser)
         advice = advise_flag(unknown, chosen.format_usage())
         chosen.error(printable(f"unrecognized arguments: {' '.join(unknown)}{advice}"))
-    fill_in_config(args, chosen)
     return args
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from bridge import native
 from bridge.boards import read_bufsiz
-from bridge.cli.options import add_config_argument
+from bridge.cli.options import add_config_argument, needed_config
 from bridge.common.errors import UserError
 from bridge.common.text import counted, print_warning, printable
 from bridge.config.load import load_config
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     try:
-        config = load_config(args.config)
+        config = load_config(needed_config(args))
     except UserError as error:
         if args.json:
             print(json.dumps({"ok": False, "errors": error.problems}, indent=2))

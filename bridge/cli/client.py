@@ -1,13 +1,12 @@
 """Talks to the running service, whose address and token are in its config."""
 
-import argparse
 import http.client
 import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bridge.cli.options import add_config_argument, default_config
+from bridge.cli.options import default_config
 from bridge.common.errors import UserError
 from bridge.common.files import SlipsError, read_toml
 from bridge.common.tables import Report
@@ -59,13 +58,8 @@ class Client:
         raise UserError(*map(str, refusal.get("problems") or [refusal.get("error", f"HTTP status {response.status}")]))
 
 
-def add_service_argument(parser: argparse.ArgumentParser, *, positional: bool = False) -> None:
-    """The config that the service runs. Without one, the service is sought on its usual port."""
-    add_config_argument(parser, positional=positional, needed=False)
-
-
 def find_service(config: Path | None) -> Client:
-    """Reads only [http], so that a fault elsewhere in the file does not hide the service."""
+    """Reads only [http], so that a fault elsewhere does not hide the service. With no config, it has its usual port."""
     path, table = config or default_config(), {}
     without_token = "name the config that holds it with --config"
     try:

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from bridge.boards import detect_board
-from bridge.cli.options import add_config_argument
+from bridge.cli.options import add_config_argument, advise_sudo, needed_config
 from bridge.common.errors import UserError
 from bridge.common.text import counted, printable
 from bridge.config.load import load_config
@@ -50,9 +50,9 @@ def run(args: argparse.Namespace) -> int:
     try:
         if not machine.names("/"):
             raise UserError(f"{args.root}: not a folder with files in it; check --root")
-        if args.undo:  # which a broken config must not prevent
+        if args.undo:  # which a broken or missing config must not prevent
             return _undo(machine, args.yes)
-        config = load_config(args.config, args.root)
+        config = load_config(needed_config(args), args.root)
     except UserError as error:
         if args.json:
             print(json.dumps({"ok": False, "errors": error.problems}, indent=2))
@@ -64,8 +64,10 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({"ok": healthy, "board": board.name, "findings": list(map(asdict, findings))}, indent=2))
     else:
-        for line in (f"{args.config} on {model_name(machine) or board.title}", "", *_describe(findings, args.config)):
+        for line in (f"{config.path} on {model_name(machine) or board.title}", "", *_describe(findings, config.path)):
             print(printable(line, 1000))
+        if any(finding.boot_file for finding in findings):
+            advise_sudo()
     return 0 if healthy else 1
 
 

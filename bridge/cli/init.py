@@ -18,6 +18,7 @@ from bridge.cli.link import print_link
 from bridge.cli.options import (
     LOCAL_CONFIG,
     add_config_argument,
+    advise_sudo,
     between,
     default_config,
     keep_abbreviations,
@@ -117,7 +118,7 @@ _QUESTIONS: dict[str, tuple[Callable[[str], Any], str, str]] = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "With --chip and --pixels, no questions are asked. An existing file is never replaced."
-    add_config_argument(parser, needed=False, text=f"the new file; default: {LOCAL_CONFIG}", also=("-o", "--output"))
+    add_config_argument(parser, text=f"the new file; default: {LOCAL_CONFIG}", also=("-o", "--output"))
     for key, text in (
         ("chip", "a name from `pixelbridge chips`, or a .toml profile"),
         ("pixels", "how many the strip has"),
@@ -174,6 +175,8 @@ def _print_next(config: Config) -> None:
     steps[f"pixelbridge export systemd{named} -o unit"] = "has it start at every boot"
     for number, (command, effect) in enumerate(steps.items()):
         print(printable(f"{'Then' if number else 'Next'}: {command}   # {effect}", 1000))
+    if output.lane:
+        advise_sudo()
 
 
 def _check_target(path: Path) -> None:

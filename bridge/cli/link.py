@@ -10,7 +10,7 @@ from urllib.parse import quote
 import segno
 
 from bridge.cli.client import http_of
-from bridge.cli.options import add_config_argument
+from bridge.cli.options import add_config_argument, needed_config
 from bridge.common.files import read_toml
 from bridge.common.text import printable
 from bridge.model import Http
@@ -22,11 +22,14 @@ _WHITE_ON_BLACK, _PLAIN = "\x1b[97;40m", "\x1b[0m"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_config_argument(parser)
-    parser.add_argument("--host", help="the name or address by which the phone reaches this board; default: its own")
+    parser.add_argument(
+        "--host", type=_host, help="the name or address by which the phone reaches this board; default: its own"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    print_link(http_of(read_toml(args.config).table, args.config), args.host)
+    path = needed_config(args)
+    print_link(http_of(read_toml(path).table, path), args.host)
     return 0
 
 
@@ -46,6 +49,18 @@ def print_link(http: Http, host: str | None = None) -> None:
         print("Whoever has this link can work the lights. To edit the config too, set allow_edit = true under [http].")
 
 
+def _host(text: str) -> str:
+    host = text.strip().strip("[]")
+    try:
+        ip_address(host)
+    except ValueError:
+        if set(host) & set(":/ "):
+            raise argparse.ArgumentTypeError(
+                "give only a name or an address, like porch.local; the port and the token come from the config"
+            ) from None
+    return host
+
+
 def _hosts(http: Http) -> list[str]:
     """An address works on every phone, until it changes. The name works where Avahi runs and the phone knows .local."""
     if not ip_address(http.host).is_unspecified:
@@ -58,7 +73,7 @@ def _hosts(http: Http) -> list[str]:
 
 def _link(host: str, http: Http) -> str:
     """The token is in the fragment, which a browser does not send."""
-    bare = quote(host.strip("[]")[:253], safe=":", errors="replace")
+    bare = quote(host[:253], safe=":", errors="replace")
     fragment = f"#token={quote(http.token, safe='')}" if http.token else ""
     return f"http://{f'[{bare}]' if ':' in bare else bare}:{http.port}/{fragment}"
 

@@ -5,8 +5,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from bridge.cli.client import add_service_argument, find_service
-from bridge.cli.options import between
+from bridge.cli.client import find_service
+from bridge.cli.options import add_config_argument, between
 from bridge.common.errors import UserError
 from bridge.common.text import printable
 from bridge.master.report import percent
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="on, off, or a brightness from 0 to 1; resume gives way to the schedule, and release drops a desk's "
         "values; without one, nothing changes",
     )
-    add_service_argument(parser)
+    add_config_argument(parser, positional=False)
     parser.add_argument("--json", action="store_true", help="print /api/master as it is")
 
 

@@ -3,7 +3,10 @@
 import argparse
 import os
 import re
+import shlex
+import shutil
 import socket
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,6 +18,9 @@ Number = TypeVar("Number", int, float)
 
 INSTALLED_CONFIG = Path("/etc/pixelbridge/bridge.toml")
 LOCAL_CONFIG = Path("bridge.toml")
+NO_CONFIG = f"there is no {INSTALLED_CONFIG} and no ./{LOCAL_CONFIG}"
+
+_SUDO_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 
 
 def default_config() -> Path | None:
@@ -43,29 +49,23 @@ def add_config_argument(
     parser: argparse.ArgumentParser,
     *,
     positional: bool = True,
-    needed: bool = True,
     text: str = "the config",
     also: tuple[str, ...] = (),
 ) -> None:
-    """Adds -c and --config, and CONFIG unless the command's argument is something else.
-
-    They give `args.config`. If none is named, that is the default config where one is `needed`, and else None.
-    """
+    """Adds -c and --config, and CONFIG unless the command's argument is something else. All give `args.config`."""
     text += f"; default: {INSTALLED_CONFIG}, or else ./{LOCAL_CONFIG}" * ("default" not in text)
     if positional:
         parser.add_argument("config", nargs="?", type=Path, action=_NameConfig, metavar="CONFIG", help=text)
     parser.add_argument("-c", "--config", *also, type=Path, action=_NameConfig, help="the same" if positional else text)
-    parser.set_defaults(needs_config=needed)
 
 
-def fill_in_config(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
-    if getattr(args, "needs_config", False) and not args.config:
-        args.config = default_config()
-        if not args.config:
-            parser.error(
-                f"there is no {INSTALLED_CONFIG} and no ./{LOCAL_CONFIG}; "
-                "name the config, or write one with `pixelbridge init`"
-            )
+def needed_config(args: argparse.Namespace) -> Path:
+    """The config that is named, or else the default one. Without either, the command ends with its usage."""
+    path: Path | None = args.config or default_config()
+    if not path:
+        parser: argparse.ArgumentParser = args.parser
+        parser.error(f"{NO_CONFIG}; name the config, or write one with `pixelbridge init`")
+    return path
 
 
 def keep_abbreviations(parser: argparse.ArgumentParser, *flags: str, **meaning: Any) -> None:
@@ -115,6 +115,13 @@ def advise_flag(unknown: list[str], usage: str) -> str:
     typed = next((word.lstrip("-").partition("=")[0] for word in unknown if word.startswith("--")), "")
     guess = nearest(typed, flags)
     return f"; did you mean --{flags[guess]}?" if guess else ""
+
+
+def advise_sudo() -> None:
+    """Follows advice to run `sudo pixelbridge`, which does not search a virtual environment."""
+    program = Path(sys.argv[0]).absolute()
+    if program.name == "pixelbridge" and not shutil.which(program.name, path=_SUDO_PATH):
+        print(printable(f"With sudo, give the program's whole path: sudo {shlex.quote(str(program))}", 1000))
 
 
 def resolve(host: str) -> str:

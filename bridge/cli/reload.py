@@ -4,7 +4,7 @@ import argparse
 import os
 import signal
 
-from bridge.cli.options import INSTALLED_CONFIG, add_config_argument, default_config
+from bridge.cli.options import NO_CONFIG, add_config_argument, default_config
 from bridge.common.errors import UserError
 from bridge.common.reloading import NotRunningError, reload_service
 from bridge.common.text import print_warning, printable
@@ -12,12 +12,12 @@ from bridge.common.text import print_warning, printable
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "If the service refuses the file, the exit status is 1 and the old config keeps running."
-    add_config_argument(parser, needed=False)
+    add_config_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if not (path := args.config or default_config()):
-        raise UserError(f"{INSTALLED_CONFIG} does not exist; name the config that the service runs")
+        raise UserError(f"{NO_CONFIG}; name the config that the service runs")
     try:
         verdict = reload_service(path)
     except NotRunningError:

@@ -7,7 +7,7 @@ import os
 import resource
 import signal
 
-from bridge.cli.options import add_config_argument
+from bridge.cli.options import add_config_argument, needed_config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     from bridge.monitor.log import logging_to_stderr
     from bridge.service import serve
 
-    config = load_config(args.config)
+    config = load_config(needed_config(args))
     # Every 20 multicast groups take a socket per interface.
     with contextlib.suppress(ValueError, OSError):
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

@@ -30,7 +30,7 @@ _ORDER_ADVICE = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("host", metavar="HOST", nargs="?", default="localhost", help='default: localhost; or "multicast" for sACN')
-    add_config_argument(parser, positional=False, needed=False, text="light what this config drives")
+    add_config_argument(parser, positional=False, text="light what this config drives")
     add("--protocol", type=protocol_among(*_PROTOCOLS), help="sacn, artnet or ddp; default: the config's, or sacn")
     add("--pattern", type=_pattern, help=f"{', '.join(PATTERNS)} or a colour; default: rainbow, or solid with --colour")
     add("--colour", "--color", type=_colour, help="of solid and chase: a name, ff8000 or 255,128,0; default: red")

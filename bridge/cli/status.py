@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import Any
 
-from bridge.cli.client import add_service_argument, find_service
+from bridge.cli.client import find_service
 from bridge.cli.master import master_lines
+from bridge.cli.options import add_config_argument
 from bridge.common.errors import UserError
 from bridge.common.text import printable
 from bridge.protocols import TITLES
@@ -15,7 +16,7 @@ from bridge.protocols import TITLES
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "The exit status is 1 if the service is not running or not healthy."
-    add_service_argument(parser, positional=True)
+    add_config_argument(parser)
     parser.add_argument("--json", action="store_true", help="print /api/status as it is")
 
 

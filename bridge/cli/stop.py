@@ -2,12 +2,13 @@
 
 import argparse
 
-from bridge.cli.client import add_service_argument, find_service
+from bridge.cli.client import find_service
+from bridge.cli.options import add_config_argument
 from bridge.common.text import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_service_argument(parser, positional=True)
+    add_config_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:

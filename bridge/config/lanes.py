@@ -61,6 +61,10 @@ def lane_refusal(profile: Profile, board: Board, inverter: bool = False) -> Refu
         return Refusal(f"a {board.title} has no DPI pins for lanes, as a Raspberry Pi with 40 pins has", spi)
     if not isinstance(wire, SingleWire):
         return Refusal(f"{profile.name} needs a clock wire, and a lane is a single wire", spi)
+    if needs_exact_lows(wire):
+        return Refusal(f"{profile.name} needs exact lows, and on a lane the gap after each line lengthens one", spi)
+    if not lane_clock([profile], board):
+        return Refusal(f"no DPI clock of a {board.title} meets the timing of {profile.name}", spi)
     if wire.inverted and not inverter:
         return Refusal(
             f"{profile.name} needs a line that idles high, and a lane idles low",
@@ -71,10 +75,6 @@ def lane_refusal(profile: Profile, board: Board, inverter: bool = False) -> Refu
             f"a lane idles low, so behind an inverter {profile.name} would idle high and never latch",
             f"use a level shifter that does not invert and remove inverter, or {spi}",
         )
-    if needs_exact_lows(wire):
-        return Refusal(f"{profile.name} needs exact lows, and on a lane the gap after each line lengthens one", spi)
-    if not lane_clock([profile], board):
-        return Refusal(f"no DPI clock of a {board.title} meets the timing of {profile.name}", spi)
     return None
 
 

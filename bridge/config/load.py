@@ -63,7 +63,8 @@ def read_config(table: Table, path: Path, detected: Board, report: Report) -> Co
     place = _place(keys, table, report)
     connector = _connector(keys.dpi, report.at("[dpi]"))
     control = read_control(keys.control, report.at("[control]"))
-    schedule = read_schedule(keys.schedule, place, report)
+    # A place that is given wrongly has a message of its own.
+    schedule = read_schedule(keys.schedule, "latitude" in table or "longitude" in table, report)
     if not table.get("output"):
         report.error("no outputs; add an [[output]] table, or start from `pixelbridge init`")
     outputs = _outputs(keys.output, path.parent, board, connector, report)
@@ -169,7 +170,7 @@ def _is_address(text: str) -> bool:
 def _playback(table: Table, folder: Path, report: Report) -> Playback:
     keys = read_table(PlaybackKeys(), table, report)
     default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or "sequences"
-    return Playback(folder.absolute() / (keys.folder or default), tuple(keys.idle), keys.multisync)
+    return Playback(folder.absolute() / (keys.folder or default), tuple(keys.idle), keys.multisync, keys.folder)
 
 
 def _check_names(outputs: list[Output], report: Report) -> None:

@@ -20,19 +20,19 @@ _TWELVE_HOURS = re.compile(r"(1[0-2]|0?[1-9])(?::([0-5][0-9]))?([ap])\.?m\.?")
 _MONTH_AND_DAY = re.compile(r"([0-9]{1,2})-([0-9]{1,2})")
 
 
-def read_schedule(tables: list[Table], place: tuple[float, float] | None, report: Report) -> tuple[Entry, ...]:
+def read_schedule(tables: list[Table], has_place: bool, report: Report) -> tuple[Entry, ...]:
     """`report` is the whole file's."""
     entries = (
-        _entry(table, place, report.at(f"schedule entry {index + 1}", "schedule", index))
+        _entry(table, has_place, report.at(f"schedule entry {index + 1}", "schedule", index))
         for index, table in enumerate(tables)
     )
     return tuple(entry for entry in entries if entry)
 
 
-def _entry(table: Table, place: tuple[float, float] | None, report: Report) -> Entry | None:
+def _entry(table: Table, has_place: bool, report: Report) -> Entry | None:
     keys = read_table(ScheduleKeys(), table, report)
-    begin = _time("from", keys.from_, place, report) if keys.from_ is not None else None
-    end = _time("until", keys.until, place, report) if keys.until is not None else None
+    begin = _time("from", keys.from_, has_place, report) if keys.from_ is not None else None
+    end = _time("until", keys.until, has_place, report) if keys.until is not None else None
     days = _days(keys.days, report) if keys.days is not None else None
     dates = _dates(keys.dates, report) if keys.dates is not None else None
     colour = _colour(keys.colour, report) if keys.colour is not None else None
@@ -47,7 +47,7 @@ def _entry(table: Table, place: tuple[float, float] | None, report: Report) -> E
     return Entry(begin, end, days, dates, tuple(keys.play) if keys.play else None, colour, keys.brightness, keys.power)
 
 
-def _time(key: str, typed: str, place: tuple[float, float] | None, report: Report) -> TimeOfDay | None:
+def _time(key: str, typed: str, has_place: bool, report: Report) -> TimeOfDay | None:
     text = typed.lower().replace(" ", "")
     try:
         sun = _SUN.fullmatch(text)
@@ -55,7 +55,7 @@ def _time(key: str, typed: str, place: tuple[float, float] | None, report: Repor
     except ValueError as advice:
         report.error(f"{key} = {show(typed)} is not valid; {advice}")
         return None
-    if time.sun and not place:
+    if time.sun and not has_place:
         report.error(
             f"{key} = {show(typed)} needs the place; put latitude and longitude at the top of the file, "
             "such as latitude = 52.52 and longitude = 13.40"

@@ -6,7 +6,7 @@ import shlex
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from ipaddress import ip_address
 from pathlib import Path
@@ -53,6 +53,12 @@ def service_config(path: Path) -> Path:
     return CONFIG if _SHARED.fullmatch(str(folder)) or folder == Path.home() else folder / path.name
 
 
+def service_sequences(config: Config) -> Path:
+    """Where the service keeps them. A relative folder moves with the config."""
+    named = config.playback.named_folder
+    return ((service_config(config.path.absolute()).parent / named) if named else STATE).resolve()
+
+
 def service_finds(name: str, config: Path) -> bool:
     """Whether a file that the config names can be seen from the sandbox."""
     path = Path(os.path.realpath(config.parent / name))
@@ -79,7 +85,9 @@ def unit_files(installation: Installation, config: Config | None) -> dict[str, s
 
 
 def _unit(installation: Installation, path: Path, config: Config | None) -> str:
-    writable = [path.parent, *_sequence_folders(config)]
+    writable = [path.parent]
+    if config and not _is_within(sequences := service_sequences(config), [path.parent.resolve(), STATE.resolve()]):
+        writable.append(sequences)
     values = {
         "ExecStart": _command(installation, "run", path),
         "ExecReload": _command(installation, "reload", path),
@@ -99,12 +107,6 @@ def _unit(installation: Installation, path: Path, config: Config | None) -> str:
     lines = "".join(f"{key}={value}\n" for key, value in added.items())
     unit = _with_values(shipped("pixelbridge.service"), **values)
     return unit.replace("\n[Install]\n", f"\n# For this installation.\n{lines}\n[Install]\n") if added else unit
-
-
-def _sequence_folders(config: Config | None) -> Iterator[Path]:
-    """One that the config names, apart from its own folder and the unit's."""
-    if config and not _is_within(folder := config.playback.folder, [config.path.parent.absolute(), STATE]):
-        yield folder.resolve()
 
 
 def _announcement(config: Config | None) -> str | None:

@@ -54,6 +54,29 @@ def test_the_unit_follows_the_config():
     assert files_for("/srv/a/a.toml", http={"listen": "127.0.0.1:9454"})["avahi/pixelbridge.service"] is None
 
 
+@pytest.mark.parametrize(
+    ("config", "folder", "writable", "bound"),
+    [
+        ("/home/pi/bridge.toml", "/home/pi/shows", "-/etc/pixelbridge -/home/pi/shows", "-/home/pi/shows"),
+        ("/home/pi/bridge.toml", "shows", "-/etc/pixelbridge", None),
+        ("/srv/porch/bridge.toml", "../shows", "-/srv/porch -/srv/shows", None),
+        ("/srv/porch/bridge.toml", "/srv/porch/shows", "-/srv/porch", None),
+    ],
+)
+def test_the_service_may_write_where_it_will_look_for_sequences(config, folder, writable, bound):
+    unit = unit_for(config, playback={"folder": folder})
+    assert (unit["ReadWritePaths"], unit.get("BindPaths")) == (writable, bound)
+
+
+def test_sequences_that_the_service_will_not_find_are_named(cli, tmp_path, monkeypatch):
+    assert cli("init", "--chip", "ws2812b", "--pixels", "5").returncode == 0
+    Path("bridge.toml").write_text(Path("bridge.toml").read_text() + '[playback]\nfolder = "sequences"\n')
+    Path("sequences").mkdir()
+    assert cli("export", "systemd", "-o", "unit").stderr == ""
+    monkeypatch.setenv("HOME", str(tmp_path))
+    assert "sequences in /etc/pixelbridge/sequences; copy" in cli("export", "systemd", "-o", "other").stderr
+
+
 def test_a_path_that_a_unit_cannot_hold_is_refused():
     with pytest.raises(UserError, match="rename it"):
         files_for("/srv/a\nUser=root/a.toml")

@@ -132,3 +132,14 @@ def test_a_profile_file_is_found_from_another_folder(init, tmp_path):
     (tmp_path / "etc").mkdir()
     init("etc/bridge.toml", "--chip", "mine.toml", "--pixels", "5")
     assert load_config(tmp_path / "etc/bridge.toml").outputs[0].profile.name == "mine"
+
+
+def test_it_gives_the_path_that_sudo_would_not_find(cli, monkeypatch, tmp_path):
+    def said(name):
+        return cli("init", name, "--chip", "ws2812b", "--pixels", "5", "--board", "pi4", "--device", "dpi:18").stdout
+
+    monkeypatch.setattr("sys.argv", ["/home/pi/my venv/bin/pixelbridge"])
+    monkeypatch.setattr("bridge.cli.options._SUDO_PATH", str(tmp_path))
+    assert "sudo '/home/pi/my venv/bin/pixelbridge'" in said("a.toml")
+    (tmp_path / "pixelbridge").touch(0o755)
+    assert "my venv" not in said("b.toml")

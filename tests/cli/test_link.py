@@ -24,9 +24,10 @@ def scan(said):
         ('listen = "10.77.0.1:80"\ntoken = "a b&\\u001b"', (), "http://10.77.0.1:80/#token=a%20b%26%1B"),
         ('listen = "[fd00::1]:9454"', (), "http://[fd00::1]:9454/"),
         ('token = "abc"', ("--host", "porch.local"), "http://porch.local:9454/#token=abc"),
+        ("", ("--host", "[fd00::2]"), "http://[fd00::2]:9454/"),
         (f'token = "{"€" * 200}"', ("--host", "a"), "http://a:9454/#token=" + "%E2%82%AC" * 200),
     ],
-    ids=["odd token", "no token", "named host", "longest token"],
+    ids=["odd token", "no token", "named host", "named address", "longest token"],
 )
 def test_a_scanner_reads_the_printed_link_from_the_code(cli, http, arguments, expected):
     said = link(cli, http, *arguments)
@@ -37,3 +38,10 @@ def test_it_says_what_keeps_a_phone_out(cli):
     assert "read-only" in link(cli, "")
     said = link(cli, 'listen = "127.0.0.1:9454"\ntoken = "abc"')
     assert "this machine alone" in said and "█" not in said and "http://127.0.0.1:9454/#token=abc" in said
+
+
+@pytest.mark.parametrize("host", ["porch.local:9454", "http://porch.local/", "[fd00::2]:80"])
+def test_more_than_a_host_makes_no_broken_link(cli, host):
+    Path("bridge.toml").touch()
+    done = cli("link", "--host", host)
+    assert done.returncode == 2 and "only a name or an address" in done.stderr and not done.stdout

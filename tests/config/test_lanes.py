@@ -155,6 +155,10 @@ def test_a_board_without_dpi_is_refused():
         build_config({"output": [lane()]}, Path("a.toml"), first_pi)
 
 
+def test_no_inverter_is_advised_where_it_would_not_help():
+    assert "no DPI clock of a Raspberry Pi 3" in refusal(lane(chip="tm1814"), board="pi3")
+
+
 def test_an_inverting_shifter_lets_a_chip_idle_high():
     assert make_config(lane(chip="tm1914", inverter=True), board="pi4").lanes
 

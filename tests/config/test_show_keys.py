@@ -8,6 +8,7 @@ from bridge.model import Address, Control
 from tests.support.rig import make_config, output
 
 STRIP = output(pixels=200, sacn={"universe": 1})
+AT_DUSK = [{"from": "dusk", "until": "23:00", "power": True}]
 
 
 def test_the_keys_reach_the_model():
@@ -22,7 +23,8 @@ def test_the_keys_reach_the_model():
 @pytest.mark.parametrize(
     ("top", "words"),
     [
-        ({"latitude": 52}, "longitude is missing"),
+        ({"latitude": 52, "schedule": AT_DUSK}, "longitude is missing"),
+        ({"latitude": "52 N", "longitude": 0, "schedule": AT_DUSK}, 'latitude = "52 N" is not valid'),
         ({"latitude": 91, "longitude": 0}, "latitude = 91 is not valid; use a number from -90 to 90, with south"),
         ({"latitude": 0, "longitude": float("nan")}, "longitude = NaN is not valid"),
         ({"latitude": "52,52", "longitude": 0}, "write 52.52"),

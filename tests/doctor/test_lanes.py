@@ -4,6 +4,7 @@ import shutil
 
 import pytest
 
+from bridge.cli import main
 from bridge.doctor.changes import REBOOT_MARK
 from tests.doctor.machines import CMDLINE_TXT, CONFIG_TXT, STRIP
 from tests.doctor.test_command import pixelbridge
@@ -83,6 +84,13 @@ def test_all_is_taken_out_again(pi, has, how):
 def test_a_broken_config_does_not_keep_the_console_off(pi):
     fix(pi, lanes(18))
     assert fix(pi, lanes(99), "--undo").returncode == 0 and pi.path(CMDLINE).read_text() == CMDLINE_TXT
+
+
+def test_nor_does_a_config_that_is_gone(pi, monkeypatch):
+    fix(pi, lanes(18))
+    monkeypatch.setattr("bridge.cli.options.default_config", lambda: None)
+    assert main(["doctor", "--root", str(pi.root), "--fix-boot", "--undo", "--yes"]) == 0
+    assert pi.path(CMDLINE).read_text() == CMDLINE_TXT
 
 
 @pytest.mark.parametrize(("runs", "gets_card"), [('"/srv/my show/bridge.toml"', True), ("/srv/other.toml", False)])

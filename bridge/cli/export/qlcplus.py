@@ -4,7 +4,7 @@ import argparse
 from ipaddress import IPv4Address
 from pathlib import Path
 
-from bridge.cli.options import add_config_argument, keep_abbreviations, protocol_among
+from bridge.cli.options import add_config_argument, keep_abbreviations, needed_config, protocol_among
 from bridge.common.tables import Report
 from bridge.config.load import load_config
 from bridge.consoles.deliver import deliver
@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    config = load_config(args.config)
-    report = Report(str(args.config))
+    config = load_config(needed_config(args))
+    report = Report(str(config.path))
     patch = make_patch(config, args.protocol, report)
     route = Route(args.host, config.network.ports["sacn"], args.console)
     _check_route(config, patch, route, report)

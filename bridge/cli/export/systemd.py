@@ -9,12 +9,19 @@ from bridge.cli.options import add_config_argument, default_config
 from bridge.common.files import read_toml
 from bridge.common.text import print_warning, printable
 from bridge.config.load import load_config
-from bridge.deploy.systemd import CONFIG, STATE, service_config, service_finds, this_installation, unit_files
+from bridge.deploy.systemd import (
+    CONFIG,
+    service_config,
+    service_finds,
+    service_sequences,
+    this_installation,
+    unit_files,
+)
 from bridge.model import Config
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config_argument(parser, needed=False)
+    add_config_argument(parser)
     add_folder_arguments(parser)
 
 
@@ -38,5 +45,6 @@ def _say_what_moves(config: Config) -> None:
     for name in dict.fromkeys([table.get("board", ""), *(output.get("chip", "") for output in table["output"])]):
         if is_profile_file(name) and not service_finds(name, target):
             print_warning(f"the service will not find {name}; copy it to {target.parent}, and name it without a folder")
-    if config.playback.folder == config.path.absolute().with_name("sequences") and config.playback.folder.is_dir():
-        print_warning(f"unless [playback] names a folder, the service keeps its sequences in {STATE}; copy yours there")
+    folder, sequences = config.playback.folder, service_sequences(config)
+    if folder.is_dir() and folder.resolve() != sequences:
+        print_warning(f"the service keeps its sequences in {sequences}; copy those of {folder} there")
