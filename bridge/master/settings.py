@@ -67,6 +67,8 @@ class Settings:
     def advance(self, now: float) -> None:
         before, self.now = self.now, now
         utc_offset = self.timetable.local(now).utcoffset()
+        if self._utc_offset not in (None, utc_offset):
+            self.timetable.read_zone()
         if not self._good_from <= now < self._good_until or utc_offset != self._utc_offset:
             self._look_up(now)
             self._utc_offset = utc_offset

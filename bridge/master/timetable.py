@@ -51,7 +51,11 @@ class Timetable:
     def __init__(self, entries: Sequence[Entry], place: Place | None, zone: tzinfo | None = None) -> None:
         """Without a `zone`, times are in the board's."""
         self.entries, self._place, self._zone = entries, place, zone
-        self._overnight = [self._is_overnight(entry) for entry in entries]
+        self.read_zone()
+
+    def read_zone(self) -> None:
+        """Call it when the board's time zone may have changed: that decides whether dusk comes before 23:00."""
+        self._overnight = [self._is_overnight(entry) for entry in self.entries]
 
     def local(self, at: float) -> datetime:
         return datetime.fromtimestamp(at, self._zone).astimezone(self._zone)

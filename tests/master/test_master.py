@@ -231,6 +231,15 @@ async def test_a_longitude_that_does_not_fit_the_time_zone_is_named(board):
 
 
 @on_a_loop
+async def test_a_time_zone_that_is_put_right_while_running_gives_what_a_start_would(board, monkeypatch):
+    # On Berlin's clock, dusk in Los Angeles comes after 23:00 all year, so the entry ends on the next day.
+    await board.start(entry("dusk", "23:00", brightness=0.5), place=(34.05, -118.24))
+    monkeypatch.setenv("TZ", "America/Los_Angeles")
+    board.wait(10)
+    assert [board.set_clock(f"2025-12-25 {time}-08:00") for time in ("12:00", "20:00", "23:30")] == [1, 0.5, 1]
+
+
+@on_a_loop
 async def test_the_desk_acts_at_once_and_on_changes_only(board):
     await board.start(control=CONTROL)
     board.hand(brightness=0.5)
