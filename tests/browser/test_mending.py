@@ -57,12 +57,13 @@ def test_a_hint_s_button_moves_the_universes_once_and_only_after_the_review(page
 
 
 def test_a_hint_s_button_sets_the_universe_size(page, bridge):
-    run(bridge, ROOF, output(name="tree", pixels=200, sacn={"universe": 1}))
+    tree = segmented({"pixels": 200, "universe_size": 510}, name="tree", sacn={"universe": 1})
+    run(bridge, ROOF, tree)
     with sending(bridge, artnet((0, 512), (1, 256))):
         press(page, "Use 512 channels per universe")
         apply(page, review=False)
         expect(page.locator("#verdict")).to_have_text("1 of 2 live")
-    assert [each.get("universe_size") for each in saved(bridge)["output"]] == [512, None]
+    assert saved(bridge)["output"] == [ROOF | {"universe_size": 512}, tree]
 
 
 def test_a_hint_s_button_ignores_a_sync_that_comes_late(page, bridge):
@@ -97,6 +98,17 @@ def test_listen_offers_the_sender_s_whole_run(page, bridge):
         press(page, "Use this")
         expect(page.locator("#notice")).to_contain_text("Saved")
     assert saved(bridge)["output"][0]["artnet"] == {"universe": 1}
+
+
+def test_long_names_and_lines_fit_a_narrow_phone(visit, bridge):
+    run(bridge, ROOF | {"name": "Mega tree, left-hand side, upper half", "chip": "sk9822-ec20"})
+    page = visit(PHONE | {"viewport": {"width": 340, "height": 700}}, LINK)
+    go(page, "Doctor")
+    expect(page.locator("#findings")).to_contain_text("74AHCT125")
+    shoot(page, "narrow-doctor")
+    go(page, "Guides")
+    press(page, "Start: length")
+    assert named(page, "Close").bounding_box()["height"] < 50
 
 
 def test_a_loss_names_only_what_was_heard(page, bridge):

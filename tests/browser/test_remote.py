@@ -189,6 +189,19 @@ def test_a_clock_that_is_not_synchronised_is_called_so(visit, bridge):
     page.unroute_all(behavior="ignoreErrors")
 
 
+def test_a_time_zone_that_is_far_from_the_place_is_named(visit, bridge):
+    bridge.stop()
+    evening = {"from": "dusk", "until": "23:00", "brightness": 0.5}
+    bridge.write_config(ROOF, http=EDITING, latitude=34.05, longitude=-118.24, schedule=[evening])
+    bridge.env["TZ"] = "UTC"
+    bridge.__enter__()
+    page = visit(PHONE, LINK)
+    expect(page.locator("#remarks")).to_contain_text("UTC, is 8 hours from the sun's time")
+    go(page, "Schedule")
+    expect(page.locator("#zone-doubt")).to_contain_text("timedatectl set-timezone")
+    shoot(page, "zone")
+
+
 def test_a_phone_stays_paired_until_it_is_told_to_forget(browser, bridge):
     home = f"http://127.0.0.1:{bridge.http_port}/"
     with browser.new_context(**PHONE) as phone:

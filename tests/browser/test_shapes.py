@@ -88,6 +88,20 @@ def test_a_tap_on_a_segment_s_row_or_preview_lights_it(visit, bridge):
     wait_for(lambda: lit(bridge, "spidev0.0") == [9, 10, 11, 12, 13])
 
 
+def test_a_moving_matrix_does_not_take_a_segment_s_button_from_under_a_press(visit, bridge):
+    segments = [{"name": "sign", "pixels": 4, "zigzag": 2}, {"pixels": 2}]
+    roof = {"name": "roof", "device": "spidev0.0", "chip": "ws2801", "ddp": {}, "segment": segments}
+    bridge.write_config(roof, http=EDITING)
+    bridge.reload()
+    page = visit(DESKTOP, LINK)
+    page.get_by_text("2 segments").click()
+    button = named(page, "Light sign of roof").element_handle()
+    bridge.send("ddp", ddp(0, bytes(RED * 4 + GREEN * 2)))
+    boxes(page.locator(".leds"))
+    button.click()
+    wait_for(lambda: lit(bridge, "spidev0.0") == [0, 1, 2, 3])
+
+
 @pytest.mark.parametrize("size", [PHONE, DESKTOP], ids=["phone", "desktop"])
 def test_twenty_four_outputs_are_a_table_of_two_screens_at_most(visit, bridge, size):
     strips = [output(name=f"port {n + 1}", pixels=100, ddp={"offset": 300 * n}) for n in range(24)]

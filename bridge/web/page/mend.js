@@ -29,7 +29,7 @@ function sizes(config, protocols, value) {
   const usesUniverses = (table) =>
     protocols.some((protocol) => protocol in table) || table.segment?.some(usesUniverses);
   return strips(config)
-    .filter(([path, table]) => (path.length === 2 ? usesUniverses(table) : "universe_size" in table))
+    .filter(([path, table]) => usesUniverses(config.output[path[1]]) && (path.length === 2 || "universe_size" in table))
     .map(([path]) => ({ path: [...path, "universe_size"], value }));
 }
 

@@ -69,9 +69,9 @@ function newCard(name) {
 }
 
 function segmentRow(name, segment, index) {
-  const { first, leds, matrix, starts } = segment;
+  const { first, leds, size, starts } = segment;
   const title = segmentName(segment, index);
-  const shape = matrix && element("small", "", `${matrix.width} × ${matrix.height}`);
+  const shape = size && element("small", "", size);
   const places = Object.entries(starts).map(([protocol, at]) => element("div", "", start(protocol, ...at)));
   const lighter = button("Light", () => light(outputNamed(name), segment, lighter), "light");
   lighter.ariaLabel = `Light ${title} of ${name}`;
@@ -100,7 +100,12 @@ function showBody(card, output) {
   const cut = segmentCount > segments.length ? `, the first ${segments.length} listed` : "";
   $(".segments", card).hidden = segmentCount < 2;
   write($(".segments summary", card), counted(segmentCount, "segment") + cut);
-  fill($("tbody", card), segments, (segment, index) => segmentRow(name, segment, index));
+  // Without a matrix's picture, or each frame would build the buttons anew.
+  const rows = segments.map(({ matrix, ...rest }) => ({
+    ...rest,
+    size: matrix && `${matrix.width} × ${matrix.height}`,
+  }));
+  fill($("tbody", card), rows, (segment, index) => segmentRow(name, segment, index));
   const segmentAt = drawLeds($(".leds", card), output);
   $(".leds", card).onclick = ({ offsetX, offsetY }) => {
     const index = segmentAt(offsetX, offsetY);

@@ -6,7 +6,7 @@ import { $, button, element, fill, onStatus, write } from "./dom.js";
 import { draft, isChecked, open, typeValues, valueAt } from "./draft.js";
 import { checkbox, labelled, menuOf } from "./fields.js";
 import { change, fold, unfolded } from "./folds.js";
-import { following, notesFor, showNotes } from "./notes.js";
+import { following, notesFor, remarkItem, showNotes } from "./notes.js";
 import { pictureField } from "./picture.js";
 import { hasPlace, placeRow } from "./place.js";
 import "./review.js";
@@ -162,6 +162,8 @@ function percentInput(share, changed) {
 
 draft.addEventListener("replaced", () => isOpen && build());
 draft.addEventListener("report", () => isOpen && draft.report.table && showNotes(form));
-onStatus(({ clock }) =>
-  write($("#board-clock"), `Times go by the board's clock, which says ${clock.now.slice(11, 16)} ${clock.zone}.`),
-);
+onStatus(({ clock, messages }) => {
+  write($("#board-clock"), `Times go by the board's clock, which says ${clock.now.slice(11, 16)} ${clock.zone}.`);
+  const doubts = messages.filter(({ kind, topic }) => topic === "clock" && kind === "note");
+  fill($("#zone-doubt"), doubts, ({ text }) => remarkItem({ text: capital(text) }));
+});

@@ -61,7 +61,8 @@ $("#all-messages").onclick = () => (showsAll = !showsAll);
 onStatus((status) => {
   const { name, version, board, outputs, editable, read_only: readOnly } = status;
   const messages = status.messages
-    .filter(({ topic }) => topic !== "clock") // the remote says that, beside the times that it is about
+    // The remote says that the clock is not synchronised, beside the times that it is about.
+    .filter(({ kind, topic }) => !(topic === "clock" && kind === "hint"))
     .map(({ kind, text, mend }) => ({ kind, text, mend: editable && mend }));
   const [label, tone] = verdict(status, messages);
   document.title = `${name}: ${label}`;
