@@ -8,11 +8,30 @@
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
+#include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <time.h>
 
 /* A function that takes keywords, as a PyMethodDef wants it. */
 #define WITH_KEYWORDS(function) ((PyCFunction)(void (*)(void))(function))
+
+/* Times are seconds of CLOCK_MONOTONIC, as Python's time.monotonic() gives them. */
+static inline double seconds_now(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (now.tv_sec * 1000000000LL + now.tv_nsec) / 1e9;
+}
+
+static inline struct timespec to_timespec(double seconds)
+{
+    double bounded = fmin(fmax(seconds, 0), INT32_MAX);
+    time_t whole = (time_t)bounded;
+
+    return (struct timespec){.tv_sec = whole, .tv_nsec = (long)((bounded - whole) * 1e9)};
+}
 
 /* Where one output's frames reach its writer. Both calls need the GIL, cannot fail, and never wait for a transfer. */
 typedef struct inbox Inbox;

@@ -12,26 +12,7 @@
 
 #include "native.h"
 
-#include <math.h>
 #include <pthread.h>
-#include <time.h>
-
-/* Times are seconds of CLOCK_MONOTONIC, as Python's time.monotonic() gives them. */
-static inline double seconds_now(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec + now.tv_nsec / 1e9;
-}
-
-static inline struct timespec to_timespec(double seconds)
-{
-    double bounded = fmin(fmax(seconds, 0), INT32_MAX);
-    time_t whole = (time_t)bounded;
-
-    return (struct timespec){.tv_sec = whole, .tv_nsec = (long)((bounded - whole) * 1e9)};
-}
 
 struct frame {
     size_t length;

@@ -10,7 +10,6 @@
 
 #include "native.h"
 
-#include <math.h>
 #include <structmember.h>
 
 enum {

@@ -11,7 +11,6 @@
 #include <sys/mman.h>
 #include <sys/socket.h>
 #include <sys/timerfd.h>
-#include <time.h>
 #include <unistd.h>
 
 /* An alarm that is further off than this is left set, though it is not needed: the next frame would set it again. */
@@ -39,14 +38,6 @@ typedef struct {
     struct mmsghdr messages[BATCH];
 } Receiver;
 
-static double monotonic_now(void)
-{
-    struct timespec now;
-
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (now.tv_sec * 1000000000LL + now.tv_nsec) / 1e9;
-}
-
 /* Setting it also silences an alarm that has gone off. */
 static void set_alarm(Receiver *receiver, double at)
 {
@@ -54,10 +45,7 @@ static void set_alarm(Receiver *receiver, double at)
 
     if (at < INT32_MAX) {
         /* A time of 0 would switch it off, and rounding must not make it early. */
-        double seconds = fmax(at, 0) + 1e-6;
-
-        setting.it_value.tv_sec = (time_t)seconds;
-        setting.it_value.tv_nsec = (long)((seconds - floor(seconds)) * 1e9);
+        setting.it_value = to_timespec(fmax(at, 0) + 1e-6);
     }
     timerfd_settime(receiver->alarm, TFD_TIMER_ABSTIME, &setting, NULL);
     receiver->alarm_at = at;
@@ -144,7 +132,7 @@ static PyObject *Receiver_read(Receiver *receiver, PyObject *Py_UNUSED(args))
 {
     /* The GIL is kept: the call never blocks, and taking the GIL back would cost more than it does. */
     int count = recvmmsg(receiver->socket, receiver->messages, BATCH, MSG_DONTWAIT, NULL);
-    double now = monotonic_now();
+    double now = seconds_now();
 
     receiver->table->has_called = false;
     for (int n = 0; n < count; n++) {
