@@ -135,7 +135,7 @@ def _config_shows(look: Show, config: Config, protocol: Protocol | None) -> list
             print_warning(
                 f'output "{output.name}" has LEDs without an address for {TITLES[protocol]}; they are left out'
             )
-    patches = patch_outputs(config.outputs, [protocol] if protocol else _PROTOCOLS)
+    patches = patch_outputs(config, [protocol] if protocol else _PROTOCOLS)
     return [replace(look, protocol=each, patched=patch) for each, patch in patches.items()]
 
 

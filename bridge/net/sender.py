@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sacn.messages.data_packet import DataPacket
 
-from bridge.model import Address, Output
+from bridge.model import Address, Config
 from bridge.pixels.layout import to_channels
 from bridge.pixels.patterns import PATTERNS, Pixels, Rgb
 from bridge.protocols import SLOTS, Protocol, artnet, ddp, sacn
@@ -75,11 +75,11 @@ class Patch:
         return [buffer[start:stop].tobytes() for start, stop in itertools.pairwise(self._edges)]
 
 
-def patch_outputs(outputs: Sequence[Output], protocols: Sequence[Protocol]) -> dict[Protocol, Patch]:
+def patch_outputs(config: Config, protocols: Sequence[Protocol]) -> dict[Protocol, Patch]:
     """Each segment gets one of `protocols`: the first that reaches its whole output, else the first that it has."""
     parts: dict[Protocol, list[Part]] = defaultdict(list)
     dimmers: dict[Protocol, list[int]] = defaultdict(list)
-    for output in outputs:
+    for output in config.outputs:
         whole = [each for each in protocols if all(each in segment.addresses for segment in output.segments)]
         *firsts, strip = itertools.accumulate((segment.input_pixels for segment in output.segments), initial=0)
         for segment, first in zip(output.segments, firsts, strict=True):
@@ -89,6 +89,11 @@ def patch_outputs(outputs: Sequence[Output], protocols: Sequence[Protocol]) -> d
                 parts[protocol].append(Part(places, segment.input_order, segment.input_bits, first, strip))
                 if address.dimmer:
                     dimmers[protocol].append(address.dimmer[0] * SLOTS + address.dimmer[1])
+    # A universe goes out whole, and a zero on the desk's dimmer would darken everything, also afterwards.
+    for protocol, address in config.control.addresses.items() if config.control else ():
+        sent = [*(part.places for part in parts.get(protocol, ())), np.array(dimmers[protocol], np.int64)]
+        if any(address.universe in places // SLOTS for places in sent):
+            dimmers[protocol].append(address.universe * SLOTS + address.start)
     return {protocol: Patch(protocol, own, dimmers[protocol]) for protocol, own in parts.items()}
 
 

@@ -141,3 +141,16 @@ def test_the_readmes_first_light_lights_every_led_of_its_example(lights, install
         path = tmp_path / "bridge.toml" if "--config" in command else installed
         (codes,) = lights(outputs, *shlex.split(command, comments=True), path=path).values()
         assert [any(codes[at : at + 3]) for at in range(0, len(codes), 3)] == [True] * outputs[0]["pixels"]
+
+
+@pytest.mark.parametrize(("protocol", "pixels_from", "dimmer"), [("sacn", 1, 511), ("artnet", 3, 1)])
+def test_a_desks_dimmer_in_the_pixels_universe_is_not_sent_to_zero(cli, listeners, protocol, pixels_from, dimmer):
+    table = {
+        "network": {f"{protocol}_port": listeners[protocol].getsockname()[1]},
+        "control": {protocol: {"universe": 1, "channel": dimmer}},
+        "output": [output(**{protocol: {"universe": 1, "channel": pixels_from}})],
+    }
+    Path("bridge.toml").write_text(tomlkit.dumps(table))
+    assert cli("send", *ONCE).returncode == 0
+    header_bytes = {"sacn": 126, "artnet": 18}[protocol]
+    assert listeners[protocol].recv(2048)[header_bytes + dimmer - 1] == 255
