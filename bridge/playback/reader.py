@@ -164,7 +164,9 @@ class _Padded:
 def _zstd(source: _Extent) -> Callable[[int], bytes]:
     try:
         import zstandard
-    except ImportError:
+    except ImportError as error:
+        if "failed to map segment" in str(error):  # the loader's words for a lack of memory
+            raise MemoryError from None
         raise SequenceError("needs the Python package zstandard; install it, or save the file uncompressed") from None
     unpacker = zstandard.ZstdDecompressor(max_window_size=MAX_WINDOW_BYTES)
     stream = unpacker.stream_reader(_Padded(source), read_size=_PIECE, read_across_frames=True)  # type: ignore[arg-type]
@@ -173,6 +175,8 @@ def _zstd(source: _Extent) -> Callable[[int], bytes]:
         try:
             return stream.read(size)
         except zstandard.ZstdError as error:
+            if "not enough memory" in str(error):
+                raise MemoryError from None
             if "too much memory" in str(error):
                 raise SequenceError("needs more than the limit of 32 MiB to unpack; compress it less") from None
             raise corrupt(f"its zstd data cannot be unpacked ({str(error).rpartition(': ')[2].lower()})") from None

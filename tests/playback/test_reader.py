@@ -1,6 +1,8 @@
 import io
 import random
 import struct
+import subprocess
+import sys
 import tracemalloc
 import zlib
 
@@ -91,8 +93,8 @@ def test_embedded_files():
         opened(data[:-1]).embedded("XN", 10**7)
 
 
-def wide_window(data):
-    parameters = zstandard.ZstdCompressionParameters(window_log=27)
+def wide_window(data, window_log=27):
+    parameters = zstandard.ZstdCompressionParameters(window_log=window_log)
     stream = zstandard.ZstdCompressor(compression_params=parameters).compressobj()
     return stream.compress(data) + stream.flush()
 
@@ -166,3 +168,21 @@ def test_a_bomb_is_not_unpacked():
         assert tracemalloc.get_traced_memory()[1] < 2**20
     finally:
         tracemalloc.stop()
+
+
+WITHOUT_MEMORY = """
+import io, resource, sys
+from bridge.playback.reader import Reader
+reader = Reader(io.BytesIO(sys.stdin.buffer.read()))
+pages = int(open("/proc/self/statm").read().split()[0])
+resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + int(sys.argv[1]), -1))
+reader.verify()
+"""
+
+
+@pytest.mark.parametrize("spare_bytes", [2**18, 2**23], ids=["to load zstd", "for its window"])
+def test_a_lack_of_memory_is_blamed_neither_on_the_file_nor_on_the_installation(spare_bytes):
+    command = [sys.executable, "-c", WITHOUT_MEMORY, str(spare_bytes)]
+    data = fseq(FRAMES, packing="zstd", pack=lambda block: wide_window(block, window_log=25))
+    result = subprocess.run(command, input=data, capture_output=True, check=False)
+    assert result.stderr.splitlines()[-1].startswith(b"MemoryError")
