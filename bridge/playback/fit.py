@@ -70,18 +70,22 @@ class Fit:
     def refitted(self, channel_map: ChannelMap) -> "Fit":
         """For showing what was read for this fit in another map, until the disk has caught up.
 
-        A segment that has moved to channels which were not read goes on with those that it had.
+        A segment that has moved to channels which were not read goes on with those that it had. A new one waits.
         """
         if self._is_whole:
             return Fit(channel_map, self._ranges, read_whole=True)
         at_hand = list(self._channels_read())
         held, places = merged(at_hand), []
         former = {(place.output, place.segment): place for place in self.map.places}
-        for index, place in enumerate(channel_map.places):
-            # An output that was renamed is known by its position.
-            was = former.get((place.output, place.segment)) or self.map.places[min(index, len(former) - 1)]
-            start = place.channels.start if _includes(held, place.channels) else was.channels.start
-            places.append(place._replace(channels=range(start, start + len(place.channels))))
+        # Outputs that were renamed are known by their order.
+        old, new = self.map.sizes, channel_map.sizes
+        renamed = dict(zip((n for n in new if n not in old), (n for n in old if n not in new), strict=False))
+        for place in channel_map.places:
+            was = former.get((renamed.get(place.output, place.output), place.segment))
+            if was and not _includes(held, place.channels):
+                places.append(place._replace(channels=was.channels[: len(place.channels)]))
+            else:
+                places.append(place)
         return Fit(dataclasses.replace(channel_map, places=tuple(places)), at_hand, read_whole=True)
 
     def covers(self) -> dict[str, Cover]:

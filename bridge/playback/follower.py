@@ -9,7 +9,7 @@ from bridge.common.hint import Hint
 from bridge.common.ratelimit import Bucket
 from bridge.playback.channel_map import ChannelMap
 from bridge.playback.clock import SILENT_SECONDS, Clock
-from bridge.playback.folder import SUFFIX
+from bridge.playback.folder import SUFFIX, is_same_name
 from bridge.playback.player import OpenTrack
 from bridge.playback.still import StoredFrame
 from bridge.playback.track import Track
@@ -115,7 +115,7 @@ class Follower:
         self._notes.clear()
 
     def file_changed(self, name: str, deleted: bool) -> None:
-        if deleted and self.song and self.song.track.name == name:
+        if deleted and self.song and is_same_name(self.song.track.file_name, name):
             self._drop_song()
 
     def remap(self, channel_map: ChannelMap) -> None:
@@ -236,7 +236,8 @@ class Follower:
             hint = Hint(("multisync", "file", track.name), f"The MultiSync master {song.master} plays a file: {text}")
             self._notes["file"] = hint, now if self.playing else song.heard_at
         elif track.header and self.position > track.seconds + 2 and now - song.heard_at < _GRACE_SECONDS:
-            text = f'The MultiSync master {song.master} plays on past the end of our "{track.name}"; upload it again'
+            ours = track.file_name
+            text = f'The MultiSync master {song.master} plays on past the end of our "{ours}"; upload it again'
             self._notes["file"] = Hint(("multisync", "short", track.name), text), now
         elif track.fit and self.playing and (noted := self._notes.get("file")) and noted[0].key[-1] == track.name:
             del self._notes["file"]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from math import inf
 
 from bridge.playback.channel_map import ChannelMap
+from bridge.playback.folder import is_same_name
 from bridge.playback.still import Colour, Still
 from bridge.playback.track import Track
 
@@ -49,6 +50,7 @@ class Player:
             self._drop_track()
 
     def file_changed(self, name: str, deleted: bool) -> None:
+        name = next((own for own in self.names if is_same_name(own, name)), name)
         self._broke.discard(name)
         if name not in self.names:
             return

@@ -43,9 +43,10 @@ class _Batch(NamedTuple):
 
 
 class _File:
-    """The disk's side of a track. Only the disk's thread touches it."""
+    """The disk's side of a track. Only the disk's thread changes it."""
 
     def __init__(self, folder: Folder, names: Sequence[str]) -> None:
+        self.name = names[-1]  # until one is chosen
         self._folder, self._names = folder, names
         self._file: BinaryIO | None = None
         self._reader: Reader | None = None
@@ -53,7 +54,8 @@ class _File:
 
     def read(self, first: int, channel_map: ChannelMap, seconds: float) -> _Batch:
         if not self._file:
-            self._file = self._folder.open(self._choose())
+            self.name = self._choose()
+            self._file = self._folder.open(self.name)
             self._as_opened = os.fstat(self._file.fileno())
         try:
             reader = self._reader = self._reader or Reader(self._file)
@@ -108,6 +110,11 @@ class Track:
         self._settled: int | None = None  # every frame up to this one was shown or counted as late
 
     @property
+    def file_name(self) -> str:
+        """Which of the names is being read."""
+        return self._file.name
+
+    @property
     def seconds(self) -> float:
         return self.header.seconds if self.header else inf
 
@@ -126,7 +133,7 @@ class Track:
     @property
     def complaint(self) -> str | None:
         text = self.fit and self.fit.complaint
-        return self.fault or (self._folder.explain(self.name, SequenceError(text)) if text else None)
+        return self.fault or (self._folder.explain(self.file_name, SequenceError(text)) if text else None)
 
     def poll(self, now: float, on_standby: bool = False) -> None:
         """Takes what the disk has read, and asks it for more. On standby the first few frames are enough."""
@@ -192,7 +199,7 @@ class Track:
     def _receive(self, job: Future[_Batch]) -> None:
         self._job = None
         if error := job.exception():
-            self.fault = self._folder.explain(self.name, error)
+            self.fault = self._folder.explain(self.file_name, error)
             return
         self.header, self.fit, frames = job.result()
         self._ahead += frames
@@ -205,7 +212,7 @@ class Track:
         self._ahead.clear()
 
     def _blame_disk(self, now: float) -> None:
-        self._tally.starved_at, self._tally.starved_file = now, self.name
+        self._tally.starved_at, self._tally.starved_file = now, self.file_name
 
 
 def _frames_in(seconds: float, size: int, header: Header, fit: Fit) -> int:

@@ -63,6 +63,44 @@ def test_in_a_wide_file_a_moved_output_keeps_its_picture_until_its_new_channels_
     assert show.frames == [[1, 0, 1, 1, 0, 2], [1, 0, 6, 1, 0, 7]]
 
 
+@pytest.mark.parametrize("step", [1, -1])
+def test_in_a_wide_file_new_leds_never_show_the_channels_of_others(tmp_path, step):
+    show = Show(tmp_path, STRIP, files={"a.fseq": film(1, 3, pixels=12_000)}, idle=["a.fseq"])
+    show.wait(0.01)
+    longer = PAIR | {"fseq": {"channel": 15_031}}
+    added = output(name="new", sacn={"universe": 2}, fseq={"channel": 30_016})
+    show.reload(*[longer, added][::step], idle=["a.fseq"])
+    show.wait(0.01)
+    assert [frame for frame in show.rig.shown["new"] if any(frame)] == [[1, 0, 6]]
+    assert show.rig.shown["strip"] == [[1, 0, 1], [1, 0, 1, 0, 0, 0], [1, 0, 11, 1, 0, 12]]
+
+
+@pytest.mark.parametrize("layer", ["idle", "multisync"])
+def test_a_file_stops_when_it_is_deleted_by_the_name_that_a_mac_gave_it(tmp_path, layer):
+    ours, macs = "f\u00eate.fseq", "fe\u0302te.fseq"
+    show = Show(tmp_path, STRIP, files={macs: film(1, 200)}, idle=[ours] * (layer == "idle"), multisync=True)
+    show.hear(*[sync(SYNC, ours)] * (layer == "multisync"))
+    show.wait(0.1)
+    assert show.status[layer]
+    show.deck.folder.delete(macs)
+    show.deck.file_changed(macs, deleted=True)
+    show.wait(0.5)
+    assert not show.status[layer] and show.frames[-1] == BLACK
+
+
+def test_it_is_the_bridges_own_version_of_a_song_that_is_blamed_and_whose_deletion_stops_it(tmp_path):
+    files = {name: film(1, 200) for name in ("a.fseq", "a-porch.fseq", "b.fseq")} | {"b-porch.fseq": b""}
+    show = Show(tmp_path, STRIP, files=files, multisync=True)
+    show.hear(sync(SYNC, "b.fseq"))
+    show.wait(0.1)
+    assert '"b-porch.fseq" is empty' in show.hints()
+    show.hear(sync(SYNC, "a.fseq"))
+    for name, plays_on in (("a.fseq", True), ("a-porch.fseq", False)):
+        show.wait(0.1)
+        show.deck.file_changed(name, deleted=True)
+        assert bool(show.status["multisync"]) == plays_on
+
+
 def test_a_hidden_idle_list_waits_though_another_output_has_nothing_to_show(tmp_path):
     other = output(name="other", sacn={"universe": 2}, fseq={"channel": 901})
     show = Show(tmp_path, STRIP, other, files={"a.fseq": film(1, 200)}, idle=["a.fseq"])
