@@ -11,6 +11,7 @@ from math import inf
 from typing import NamedTuple
 
 from bridge.common.median import median
+from bridge.engine.events import Received
 from bridge.playback.channel_map import Buffers
 from bridge.playback.writer import frames_at
 
@@ -36,19 +37,13 @@ class Held(NamedTuple):
     steps: int
 
 
-class _Heard(NamedTuple):
-    output: str
-    channels: bytes
-    at: float
-
-
 @dataclass
 class _Moment:
     """The live frames that go into one frame of the sequence."""
 
     frame: int
-    heard: list[_Heard]
-    left_out: _Heard | None = None  # the first that a later one has overwritten
+    heard: list[Received]
+    left_out: Received | None = None  # the first that a later one has overwritten
     dropped: int = 0
 
 
@@ -62,12 +57,12 @@ class Recorder:
         self.first_at: float | None = None
         self._origin = 0.0  # the time of frame 0
         self._buffers = dict(buffers)  # as last given out
-        self._pending: list[_Heard] = []
+        self._pending: list[Received] = []
 
     def hear(self, output: str, channels: bytes, at: float) -> None:
         if self.first_at is None:
             self.first_at = self._origin = at
-        self._pending.append(_Heard(output, channels, at))
+        self._pending.append(Received(output, channels, at))
 
     def take(self, now: float) -> list[Held]:
         """The pictures that are settled by now. One that is held is given out again and again."""
@@ -98,7 +93,7 @@ class Recorder:
         pictures = []
         for moment in (moment for moment in moments if moment.frame < end):
             pictures += self._hold_until(moment.frame)
-            self._buffers = self._buffers | {output: channels for output, channels, _ in moment.heard}
+            self._buffers = self._buffers | {heard.output: heard.channels for heard in moment.heard}
             self.dropped += moment.dropped
             del self._pending[: len(moment.heard)]
         return pictures + self._hold_until(end)
@@ -120,9 +115,9 @@ class Recorder:
                 _overwrite(moments[-1], group)
         return moments
 
-    def _groups(self) -> Iterator[list[_Heard]]:
+    def _groups(self) -> Iterator[list[Received]]:
         """The outputs' frames that came together."""
-        group: dict[str, _Heard] = {}
+        group: dict[str, Received] = {}
         began = -inf
         for heard in self._pending:
             if heard.output in group or (heard.at - began) * 1000 > _SLACK * self.step_ms:
@@ -164,7 +159,7 @@ class Recorder:
         return (at - self._origin) * 1000 / self.step_ms
 
 
-def _overwrite(moment: _Moment, group: list[_Heard]) -> None:
+def _overwrite(moment: _Moment, group: list[Received]) -> None:
     latest = {heard.output: heard for heard in moment.heard}
     lost = [latest[new.output] for new in group if new.output in latest and latest[new.output].channels != new.channels]
     if lost:
@@ -172,10 +167,10 @@ def _overwrite(moment: _Moment, group: list[_Heard]) -> None:
     moment.heard += group
 
 
-def _times_by_output(frames: Sequence[_Heard]) -> dict[str, list[float]]:
+def _times_by_output(frames: Sequence[Received]) -> dict[str, list[float]]:
     times: dict[str, list[float]] = {}
-    for output, _, at in frames:
-        times.setdefault(output, []).append(at)
+    for frame in frames:
+        times.setdefault(frame.output, []).append(frame.at)
     return times
 
 

@@ -24,7 +24,7 @@ from bridge.net.network import Network
 from bridge.outputs.bank import Bank
 from bridge.pixels.layout import Frame
 from bridge.playback.playback import Playback
-from bridge.service.reload_socket import ControlSocket
+from bridge.service.reload_socket import ReloadSocket
 from bridge.service.reloader import Reloader
 from bridge.service.state import State
 from bridge.web import controls, page, sequences
@@ -56,7 +56,7 @@ class Service:
         self._reloader = Reloader(state, self._http, disk)
         self._reports = Reports(state.snapshot)
         self._editor = Editor(self._reloader, disk)
-        self._control = ControlSocket(self._reloader.reload)
+        self._reload_socket = ReloadSocket(self._reloader.reload)
         self._reload_wanted = asyncio.Event()
         self._http.add_routes(
             *page.routes(),
@@ -81,7 +81,7 @@ class Service:
             await self._editor.remove_drafts()
             await state.network.refresh()
             state.update_multisync()
-            await self._control.open(state.config.path)
+            await self._reload_socket.open(state.config.path)
             state.ready = True
             systemd.notify("READY=1")
             # A task that fails ends the service, so that it is restarted and does not limp on.
@@ -106,7 +106,7 @@ class Service:
         state.guide.close()
         await self._reloader.blank()
         systemd.notify("STOPPING=1")
-        self._control.close()
+        self._reload_socket.close()
         state.multisync.close()
         state.playback.close()
         saves = self._editor.close(), self._reloader.settle(), state.playback.wait_closed(), state.master.close()

@@ -18,7 +18,7 @@ _CREDENTIALS = struct.Struct("iII")  # process, user, group
 log = logging.getLogger(__name__)
 
 
-class ControlSocket:
+class ReloadSocket:
     """Reloads for each permitted client that connects, and answers with the verdict."""
 
     def __init__(self, reload: Callable[[], Awaitable[Verdict]]) -> None:
