@@ -142,6 +142,17 @@ def test_every_key_of_an_entry_can_be_set_and_comes_back(visit, bridge):
     assert saved(bridge)["schedule"] == [{"from": "01:15", "until": "06:00", "power": False}]
 
 
+def test_no_preset_holds_all_day_after_an_entry_that_ends_at_its_usual_start(visit, bridge):
+    bridge.write_config(ROOF, http=EDITING, schedule=[{"from": "17:00", "until": "22:00", "colour": "#ffffff"}])
+    bridge.reload()
+    page = visit(PHONE, LINK)
+    go(page, "Schedule")
+    presets = [("dimming", "21:00 to 22:00"), ("off time", "22:00 to 06:00"), ("off time", "23:00 to 06:00")]
+    for index, (name, times) in enumerate(presets, 1):
+        press(page, f"Add {name}")
+        expect(row(page, "schedule", index)).to_contain_text(times)
+
+
 def test_the_slider_follows_a_drag_and_other_hands(visit, bridge):
     page = visit(PHONE, LINK)
     slider = page.get_by_role("slider", name="Brightness")

@@ -43,7 +43,7 @@ export function checkbox(checked, change) {
 }
 
 function select(schema, value, menu, change) {
-  const unset = { value: null, label: schema.default === undefined ? "Default" : `Default: ${schema.default}` };
+  const unset = { value: null, label: schema.default === undefined ? "Default" : `${schema.default} (default)` };
   const choices = [...(schema.isRequired && value !== undefined ? [] : [unset]), ...menu];
   if (value !== undefined && !menu.some((choice) => choice.value === value)) choices.unshift({ value });
   const labels = choices.map((choice) => [choice.value, choice.label ?? spell(choice.value)]);

@@ -59,11 +59,15 @@ function build() {
 
 function adders(count) {
   const lastEnd = () => valueAt(["schedule", count - 1, "until"]) ?? "23:00";
+  // NaN for a time of the sun. A preset whose end came before its start would hold for most of the day.
+  const endHour = () => parseInt(lastEnd());
+  const dimsFrom = () => (endHour() > 12 && endHour() < 23 ? `${endHour() - 1}:00` : "22:00");
+  const offFrom = () => (endHour() > 12 || endHour() < 6 ? lastEnd() : "23:00");
   const presets = {
     // With the power on, so that one tap on the off switch does not keep tomorrow evening dark too.
     "Add lights": () => ({ from: "dusk", until: "23:00", colour: WARM_WHITE, power: true }),
-    "Add dimming": () => ({ from: "22:00", until: lastEnd(), brightness: 0.5 }),
-    "Add off time": () => ({ from: lastEnd(), until: "06:00", power: false }),
+    "Add dimming": () => ({ from: dimsFrom(), until: lastEnd(), brightness: 0.5 }),
+    "Add off time": () => ({ from: offFrom(), until: "06:00", power: false }),
   };
   return Object.entries(presets).map(([label, entry], index) => {
     const path = ["schedule", count];
