@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.boards import is_board_file, lane_device, spi_bus
+from bridge.boards import is_board_file, lane_device
 from bridge.chips.catalogue import is_profile_file
-from bridge.chips.profile import Profile
 from bridge.common.tables import KeyPath, Remark, Report, Table, show
 from bridge.config.lanes import lane_of
 from bridge.config.load import read_http
@@ -67,40 +66,22 @@ def raised_currents(new: Table, config: Config, running: Config) -> Iterator[Rem
     """Compares the loaded outputs by the codes that would reach each LED, whatever keys lead to them."""
     before = {_strip(output): output for output in running.outputs}
     for (path, table), output in zip(_tables(new, "output"), config.outputs, strict=True):
+        if not table.get("allow_overcurrent"):
+            continue
         old = before.get(_strip(output))
-        if table.get("allow_overcurrent"):
-            yield from _raised_codes(path, output, old)
+        if not old or old.profile != output.profile:
+            key, text = "chip", _FIXED
+        elif old.inverter != output.inverter:  # the chips would read other codes than we send
+            key, text = "inverter", _FIXED
+        elif old.spi_mode != output.spi_mode:
+            key, text = "spi_mode", _FIXED
+        elif _is_raised(gains_of, output, old):
+            key, text = "gain", f"under allow_overcurrent, HTTP may not raise any LED's gain, {_OR_MOVE_IT}"
+        elif _is_raised(trims_of, output, old):
+            key, text = "unverified_parameters", f"HTTP may not raise any LED's trim, {_OR_MOVE_IT}"
         else:
-            yield from _other_chip(path, output, [old] if old else _on_its_bus(output, running))
-
-
-def _raised_codes(path: KeyPath, output: Output, old: Output | None) -> Iterator[Remark]:
-    if not old or old.profile != output.profile:
-        key, text = "chip", _FIXED
-    elif old.inverter != output.inverter:  # the chips would read other codes than we send
-        key, text = "inverter", _FIXED
-    elif old.spi_mode != output.spi_mode:
-        key, text = "spi_mode", _FIXED
-    elif _is_raised(gains_of, output, old):
-        key, text = "gain", f"under allow_overcurrent, HTTP may not raise any LED's gain, {_OR_MOVE_IT}"
-    elif _is_raised(trims_of, output, old):
-        key, text = "unverified_parameters", f"HTTP may not raise any LED's trim, {_OR_MOVE_IT}"
-    else:
-        return
-    yield _refusal((*path, key), f"{text}; {_ON_THE_BOARD}")
-
-
-def _other_chip(path: KeyPath, output: Output, olds: list[Output]) -> Iterator[Remark]:
-    """The loader holds the gain to the advised maximum of the chip that is named, and not of the one that is fitted."""
-    for old in olds:
-        if old.device != VIRTUAL and _may_overdrive(output.profile, old.profile):
-            text = (
-                f"{old.device} drives {old.profile.name}, which could read the codes of {output.profile.name} as more "
-                "current than its maker advises; if the LEDs really are another chip, first move their output to "
-                'device "virtual" and apply that'
-            )
-            yield _refusal((*path, "chip"), text)
-            return
+            continue
+        yield _refusal((*path, key), f"{text}; {_ON_THE_BOARD}")
 
 
 def _refusal(path: KeyPath, text: str) -> Remark:
@@ -177,24 +158,6 @@ def _identity(output: Table, folder: Path) -> Path | str:
 
 def _strip(output: Output) -> Path | str:
     return _identity({"name": output.name, "device": output.device}, Path("/"))
-
-
-def _on_its_bus(output: Output, running: Config) -> list[Output]:
-    """All chip selects of a bus share its data line."""
-    bus = spi_bus(os.path.realpath(output.device))
-    return [each for each in running.outputs if bus is not None and spi_bus(os.path.realpath(each.device)) == bus]
-
-
-def _may_overdrive(sent: Profile, fitted: Profile) -> bool:
-    """Judged on every gain that `sent` allows, since the next save could choose it.
-
-    In frames of another layout, a console's levels may fall where the LEDs read their gain.
-    """
-    if not fitted.gain or fitted.gain.advised_max == len(fitted.gain.ma) - 1:
-        return False
-    if (sent.header, sent.pixel, sent.trailer) != (fitted.header, fitted.pixel, fitted.trailer):
-        return True
-    return not sent.gain or sent.gain.advised_max > fitted.gain.advised_max
 
 
 def _is_raised(codes_of: _CodesOf, new: Output, old: Output) -> bool:

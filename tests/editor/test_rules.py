@@ -106,38 +106,6 @@ def test_allowed(folder, new):
     assert config and not forbidden and not problems
 
 
-@pytest.mark.parametrize(
-    ("fitted", "change", "is_refused"),
-    [
-        # By the datasheets, the EC20 is advised up to level 9 of 31, the SK9814 to 11 and the SK9818 to 23.
-        ("sk9822-ec20", {"chip": "sk9822"}, True),
-        ("sk9822-ec20", {"chip": "apa102", "gain": 9}, True),  # the next save could ask for 31
-        ("sk9822-ec20", {"chip": "ws2801"}, True),  # a console's levels would be the gain
-        ("sk9822-ec20", {"chip": "apa102", "name": "other", "device": "/dev/spidev0.1"}, True),
-        ("sk9814", {"chip": "sk9818"}, True),
-        ("sk9818", {"chip": "ws2816"}, True),  # which sends no gain, and it powers up at 31
-        ("sk9822-ec20", {"chip": "apa102", "device": "/dev/spidev3.0"}, False),
-        ("sk9822-ec20", {"chip": "own.toml"}, False),
-        ("apa102", {"chip": "ws2801"}, False),
-        ("ws2801", {"chip": "sk9822"}, False),
-    ],
-)
-def test_another_chip_s_codes_cannot_pass_the_advised_gain_of_the_one_on_the_wire(folder, fitted, change, is_refused):
-    (folder / "own.toml").write_text('extends = "sk9822-ec20"\norder = "BGR"\n')
-    config, forbidden, *_ = verdict(folder, text(change), text({"chip": fitted}))
-    assert config and [remark.path for remark in forbidden] == [("output", 0, "chip")] * is_refused
-
-
-def test_a_virtual_strip_takes_any_chip_and_device(folder):
-    assert not verdict(folder, text({"chip": "apa102"}), text({"device": "virtual"})).forbidden
-    assert not verdict(folder, text({"chip": "apa102", "device": "virtual"}), text({"device": "virtual"})).forbidden
-
-
-def test_dropping_allow_overcurrent_does_not_free_the_chip(folder):
-    plain = {"chip": "apa102", "allow_overcurrent": None, "gain": None, "unverified_parameters": None}
-    assert verdict(folder, text(hot=plain)).forbidden
-
-
 def test_what_the_file_names_already_may_stay(folder):
     own = {"device": "/dev/leds", "chip": "../outside.toml"}
     running = text(own, playback={"folder": "/srv"})
