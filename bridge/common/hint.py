@@ -11,6 +11,7 @@ class Mend(NamedTuple):
 
     key: Literal["artnet", "sacn", "ddp", "universe_size", "sync"]
     value: int | bool
+    protocol: str | None = None  # if only the outputs that read this one are to change
 
 
 class Hint(NamedTuple):

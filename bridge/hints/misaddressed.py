@@ -118,7 +118,8 @@ def _sizes(engine: Engine, now: float) -> Iterator[Hint]:
             continue
         place = f"{TITLES[protocol]} universe {number}"
         if source := _short_sender(universe, now):
-            mend = Mend("universe_size", 510) if (source.most_slots, universe.reach) == (510, SLOTS) else None
+            is_510 = (source.most_slots, universe.reach) == (510, SLOTS)
+            mend = Mend("universe_size", 510, protocol) if is_510 else None
             remedy = (
                 "This is probably 510 against 512: set universe_size = 510."
                 if mend
@@ -135,7 +136,8 @@ def _sizes(engine: Engine, now: float) -> Iterator[Hint]:
                     f"{place} from {source.address} has levels in channels 511-512, which reach no output. If "
                     "colours shift after 170 pixels, this is 510 against 512: set universe_size = 512."
                 )
-                found.setdefault(("long", protocol), Hint(("long", protocol), text, mend=Mend("universe_size", SLOTS)))
+                mend = Mend("universe_size", SLOTS, protocol)
+                found.setdefault(("long", protocol), Hint(("long", protocol), text, mend=mend))
     return iter(found.values())
 
 

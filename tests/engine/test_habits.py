@@ -282,7 +282,7 @@ def test_a_survey_joins_the_low_universes_and_those_that_sources_announce_until_
         (strip("artnet", 2), "artnet", [artdmx(u, b"abc") for u in (2, 3)], Mend("artnet", 1)),
         (strip("artnet", 2), "artnet", [artdmx(u, b"abc") for u in (0, 1)], Mend("artnet", -1)),
         (output(ddp={"offset": 30}), "ddp", [ddp(3000, b"abc")], Mend("ddp", 2970)),
-        (output(pixels=200, sacn={"universe": 1}), "sacn", [sacn(1, [9] * 512)], Mend("universe_size", 512)),
+        (output(pixels=200, sacn={"universe": 1}), "sacn", [sacn(1, [9] * 512)], Mend("universe_size", 512, "sacn")),
     ],
 )
 def test_a_hint_carries_the_edit_that_would_mend_it(table, protocol, packets, mend):

@@ -179,7 +179,7 @@ def test_errors_come_before_hints():
     assert [message["topic"] for message in status["messages"]] == ["device", rig.state.hints[0].topic]
     rig.state.hints = [Hint(("sync", "desk"), "late", mend=Mend("sync", False))]
     messages = json.loads(b"".join(status_json(rig.state.snapshot(), FrameRates(), lambda: rig.now)))["messages"]
-    assert [message["mend"] for message in messages] == [None, {"key": "sync", "value": False}]
+    assert [message["mend"] for message in messages] == [None, {"key": "sync", "value": False, "protocol": None}]
     assert (status["healthy"], status["outputs"][0]["state"]) == (False, "fault")
 
 

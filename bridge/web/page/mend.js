@@ -2,9 +2,6 @@
 
 import { draft, isDirty, open, reshape } from "./draft.js";
 import { review } from "./review.js";
-import { PROTOCOLS } from "./words.js";
-
-const DMX_PROTOCOLS = ["sacn", "artnet"];
 
 // Each output and segment, as [path, table].
 function strips({ output: outputs = [] }) {
@@ -25,26 +22,22 @@ function shifts(config, protocol, by) {
 }
 
 // Segments inherit the size, so only those that have their own are changed.
-function sizes(config, protocols, value) {
-  const usesUniverses = (table) =>
-    protocols.some((protocol) => protocol in table) || table.segment?.some(usesUniverses);
+function sizes(config, protocol, value) {
+  const reads = (table) => protocol in table || table.segment?.some(reads);
   return strips(config)
-    .filter(([path, table]) => usesUniverses(config.output[path[1]]) && (path.length === 2 || "universe_size" in table))
+    .filter(([path, table]) => reads(config.output[path[1]]) && (path.length === 2 || "universe_size" in table))
     .map(([path]) => ({ path: [...path, "universe_size"], value }));
 }
 
-function editsFor(config, { mend: { key, value }, text }) {
+function editsFor(config, { key, value, protocol }) {
   if (key === "sync") return [{ path: ["network", "sync"], value }];
-  if (key !== "universe_size") return shifts(config, key, value);
-  // The size is one sender's, so outputs on the other protocol keep theirs.
-  const named = DMX_PROTOCOLS.filter((protocol) => text.includes(PROTOCOLS[protocol]));
-  return sizes(config, named.length ? named : DMX_PROTOCOLS, value);
+  return key === "universe_size" ? sizes(config, protocol, value) : shifts(config, key, value);
 }
 
-export async function propose(hint) {
+export async function propose(mend) {
   if (!(await open())) return;
   // The hint is about the config that runs. On top of a draft, a shift could be made twice.
   if (isDirty()) return review(["These changes are waiting already. Apply or discard them first."]);
-  if (draft.report.table) await reshape(...editsFor(draft.report.table, hint));
+  if (draft.report.table) await reshape(...editsFor(draft.report.table, mend));
   await review();
 }

@@ -44,7 +44,7 @@ function mendLabel({ key, value }) {
 
 function messageRow({ kind, text, mend }) {
   const [title, tone] = KINDS[kind];
-  const propose = async () => (await import("./mend.js")).propose({ text, mend });
+  const propose = async () => (await import("./mend.js")).propose(mend);
   const offer = mend && Object.assign(button(mendLabel(mend), propose, "primary"), { id: `mend-${mend.key}` });
   return element("li", tone, element("strong", "", title), " ", ...withCode(text), offer);
 }
