@@ -1,6 +1,6 @@
 """The master and the schedule as plain data and sentences, for the page, the log and the command line."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -93,18 +93,24 @@ def schedule_plan(config: Config, now: float) -> Json | None:
     """For a config that is not running, and so without any change by hand. `now` is on time.time()."""
     if not config.schedule:
         return None
-    settings = Settings(Timetable(config.schedule, config.place), {})
-    settings.advance(now)
-    return _schedule(settings, clock.is_synchronised())
+    return _schedule(_without_hand(config.schedule, config.place, now), clock.is_synchronised())
 
 
 def schedule_lines(config: Config, now: float) -> list[str]:
-    if not (plan := schedule_plan(config, now)):
+    if not config.schedule:
         return []
+    settings = _without_hand(config.schedule, config.place, now)
+    plan = _schedule(settings, clock.is_synchronised())
     entries = "1 entry" if len(config.schedule) == 1 else f"{len(config.schedule)} entries"
-    doubts = clock.doubts(Timetable(config.schedule, config.place), now, plan["clock_synchronised"])
+    doubts = clock.doubts(settings.timetable, now, plan["clock_synchronised"])
     lines = [*_timetable_lines(plan), *(doubt.text for doubt in doubts)]
     return [f"schedule: {entries}", *(f"  {line}" for line in lines)]
+
+
+def _without_hand(entries: Sequence[Entry], place: tuple[float, float] | None, now: float) -> Settings:
+    settings = Settings(Timetable(entries, place), {})
+    settings.advance(now)
+    return settings
 
 
 def _timetable_lines(schedule: Json) -> Iterator[str]:
@@ -119,8 +125,7 @@ def _timetable_lines(schedule: Json) -> Iterator[str]:
 
 def next_run(entry: Entry, place: tuple[float, float] | None, now: float) -> str:
     """Such as "Fri 18:42 to 23:00"."""
-    settings = Settings(Timetable([entry], place), {})
-    settings.advance(now)
+    settings = _without_hand([entry], place, now)
     end = next((change.at for change in settings.coming if change.ends), None)
     if end is None:
         return "not within a year"
