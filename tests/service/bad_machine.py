@@ -1,5 +1,6 @@
-"""The real service on a machine whose card can stall, and whose threads can run out."""
+"""The real service on a machine whose card can stall or be full, and whose threads can run out."""
 
+import contextlib
 import functools
 import subprocess
 from pathlib import Path
@@ -40,6 +41,20 @@ class BadMachine(Bridge):
     def end_stall(self):
         for name in ("stall", "stalled"):
             (self.folder / name).unlink(missing_ok=True)
+
+    @contextlib.contextmanager
+    def no_room_for(self, part_of_path):
+        (self.folder / "next-full").write_text(part_of_path)
+        (self.folder / "next-full").replace(self.folder / "full")
+        yield
+        (self.folder / "full").unlink()
+
+    def take_journal(self):
+        """The syncs and renames of a service that has ended, each as the call and two paths."""
+        (journal := self.folder / "journal").touch()
+        lines = journal.read_text().splitlines()
+        journal.unlink()
+        return [tuple(line.split("\t")) for line in lines]
 
     def refuse_threads(self, refuse):
         switch = self.folder / "no-threads"

@@ -1,7 +1,7 @@
 """Every operation after every other, on the real process, against a model of what may show and what must be stored.
 
 1. Only the user's own word replaces or removes a stored file, and "saved" is said only of a file that is there, whole.
-2. A stop blanks the LEDs first, whatever the disk is doing.
+2. A stop blanks the LEDs first and takes their trims back, whatever the disk is doing.
 3. A reload or a guide shows no picture that neither the old state nor the new would show, and ends nothing else.
 4. HTTP raises no current code on any LED.
 5. A request that cannot get a thread or the disk is refused with the cause, and the show goes on.
@@ -13,8 +13,12 @@ and tries that many orders.
 import itertools
 import os
 import random
+import re
 import time
+import tomllib
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -22,6 +26,7 @@ import tomlkit
 
 from bridge.common.reloading import reload_service
 from bridge.config.load import load_config
+from tests.chips.wire import bits_of
 from tests.service.bad_machine import STEPS_OF_A_SAVE, BadMachine
 from tests.support.fseq import fseq, read_plain
 from tests.support.packets import ddp
@@ -30,22 +35,30 @@ from tests.support.rig import output
 from tests.support.strips import on_the_chips
 
 ROOF = output(name="roof", device="spidev0.0", pixels=2, ddp={})
-HOT = output(name="hot", device="spidev1.0", chip="hd108", pixels=2, ddp={}, order="RGB", allow_overcurrent=True)
-HOT |= {"gain": {"r": 9, "g": 2, "b": 1}}
+RGB, GRB = {"pixels": 1, "order": "RGB"}, {"pixels": 1, "order": "GRB"}
+OVERDRIVEN = {"ddp": {}, "order": "RGB", "allow_overcurrent": True, "segment": [RGB, GRB]}
+TRIM = {"pwm_hz": 1180, "trim": {"r": 31}}
+HOT = output(name="hot", device="spidev1.0", chip="hd108", gain={"r": 9, "g": 2, "b": 1}, **OVERDRIVEN)
+TRIMMED = output(name="trimmed", device="spidev2.0", chip="sk6112mini-rg", unverified_parameters=TRIM, **OVERDRIVEN)
+# On the wire, for each LED.
+GAINS = [[9, 2, 1], [2, 9, 1]]
+TRIMS = [[31, 0, 0], [0, 31, 0]]
+MOVED_CURRENT = ([GRB, GRB], [RGB, RGB], [RGB | {"pixels": 2}, GRB], [RGB, GRB, RGB])
 MORE_CURRENT = (
-    {"gain": 3},
-    {"order": "GRB"},
-    {"pixels": None, "segment": [{"pixels": 1}, {"pixels": 1, "order": "BGR"}]},
-    {"pixels": None, "segment": [{"pixels": 2}, {"pixels": 1, "order": "GRB"}]},
+    (HOT | {"gain": 3}, TRIMMED),
+    (HOT, TRIMMED | {"unverified_parameters": TRIM | {"trim": 1}}),
+    *((HOT | {"segment": segments}, TRIMMED) for segments in MOVED_CURRENT),
+    *((HOT, TRIMMED | {"segment": segments}) for segments in MOVED_CURRENT),
 )
 
 # Each picture lights channels of its own, so that it is known at any level of the master.
 BLACK = (0,) * 6
 LIVE = (200, 100, 0, 0, 0, 50), (0, 200, 100, 0, 0, 50)
-SEQUENCE = (0, 0, 200, 100, 50, 0)
+OPENING, SEQUENCE = (0, 50, 0, 200, 0, 100), (0, 0, 200, 100, 50, 0)
 PATTERNS = {"red": (63, 0, 0) * 2, "blackout": BLACK}
 MARKER = (6, 0, 0, 64, 64, 64)
-FADE_SECONDS = 1.0  # with room to spare
+# It outlasts the test, so its opening returns only if something starts it again.
+LONG_FILE = fseq([OPENING] + [SEQUENCE] * 24_000, packing="zstd", per_block=1000)
 
 OPERATIONS = ("save", "reload", "overdrive", "guide", "pattern", "blackout", "play", "record", "upload", "master")
 OPERATIONS += ("live", "stall", "starve", "stop")
@@ -67,21 +80,27 @@ class Model:
         self.bridge, self.pool, self.dice = bridge, pool, dice
         self.sequences = bridge.folder / "sequences"
         self.sequences.mkdir()
-        self.files = {name: fseq([SEQUENCE] * 4) for name in ("a.fseq", "evening.fseq", "upload.fseq")}
+        self.files = {name: fseq([SEQUENCE] * 4) for name in ("evening.fseq", "upload.fseq")} | {"a.fseq": LONG_FILE}
         for name, content in self.files.items():
             (self.sequences / name).write_bytes(content)
         self.text = bridge.config.read_text()
         self.hot = load_config(bridge.config).outputs[1]
         self.roof = ROOF | {"reverse": False}
         self.shown, self.recording, self.starved = Shown(), False, False
-        self.stalled_save = None
-        self.power, self.brightness, self.levels, self.faded_at = True, 1, {1}, 0
-        self.frames_checked = {"spidev0.0": 0, "spidev1.0": 0}
+        self.stalled_save, self.left_to_play = None, []
+        self.power, self.brightness = True, 1
+        self.levels = {1}  # the master is somewhere between these
+        self.master_set_at = self.written_at = 0
+        self.checked = Counter()  # transfers, by device
+        self.more_current = itertools.cycle(dice.sample(MORE_CURRENT, len(MORE_CURRENT)))
         self.states, self.reversals = {self.shown}, {False}  # all since the last check
 
     def save(self):
         roof, text = self.new_config()
+        if not self.stalled_save and self.dice.random() < 0.3:
+            self.ask_of_a_full_card("config", text, self.dice.choice(STEPS_OF_A_SAVE[:2]))
         if self.ask("PUT", "config", text, needs_disk=True):
+            assert self.text in [path.read_text() for path in self.bridge.folder.glob(".*.versions/*.toml")]
             self.adopt(roof, text)
 
     def reload(self):
@@ -95,8 +114,7 @@ class Model:
             self.adopt(roof, self.text)
 
     def overdrive(self):
-        hot = {key: value for key, value in (HOT | self.dice.choice(MORE_CURRENT)).items() if value is not None}
-        self.ask("PUT", "config", self.spell(self.roof, hot), needs_disk=True, status=403)
+        self.ask("PUT", "config", self.spell(self.roof, *next(self.more_current)), needs_disk=True, status=403)
 
     def guide(self):
         where = None if self.shown.guide else self.dice.choice(["roof", "roof", "hot"])
@@ -120,6 +138,7 @@ class Model:
             self.stop_playback()
         elif self.ask("POST", "play", {"file": "a.fseq", "loop": True}):
             self.show(playing=True)
+            self.left_to_play = [OPENING, SEQUENCE]
 
     def record(self):
         if self.recording:
@@ -127,10 +146,15 @@ class Model:
         elif self.ask("POST", "record", {"file": "evening.fseq"}, needs_disk=True):
             self.recording = True
             self.live()
-            wait_for(lambda: b'"frames":0' not in self.bridge.ask("GET", "status").body.partition(b'"recording":')[2])
 
     def upload(self):
-        content = fseq([self.dice.randbytes(6)])
+        content, mishap = fseq([self.dice.randbytes(6)], packing="zlib"), self.dice.random()
+        if mishap < 0.3:
+            spoilt = content[:-1] + bytes([content[-1] ^ 1])
+            self.ask("PUT", "sequences/upload.fseq", spoilt, needs_disk=True, status=400)
+            self.check()
+        elif mishap < 0.7 and not self.stalled_save and not self.recording:
+            self.ask_of_a_full_card("sequences/upload.fseq", content, "sequences/.")
         if self.ask("PUT", "sequences/upload.fseq", content, needs_disk=True):
             self.files["upload.fseq"] = content
 
@@ -141,13 +165,13 @@ class Model:
             self.power = not self.power
         assert self.ask("PUT", "master", {"power": self.power, "brightness": self.brightness})
         self.levels.add(self.level)
-        self.faded_at = time.monotonic() + FADE_SECONDS
+        self.master_set_at = time.monotonic()
 
     def live(self):
         picture = LIVE[self.shown.live == LIVE[0]]
-        packets = self.bridge.metrics("packets_total") if not self.starved else None
+        packets = None if self.starved else self.bridge.metrics("packets_total")  # a scrape needs a thread
         self.bridge.send("ddp", ddp(0, picture))
-        wait_for(lambda: not packets or self.bridge.metrics("packets_total") != packets)
+        wait_for(lambda: self.bridge.metrics("packets_total") != packets if packets else self.bridge.get("/healthz"))
         self.show(live=picture)
 
     def stall(self):
@@ -161,30 +185,36 @@ class Model:
         if answer.done():
             self.end_stall()
 
-    def starve(self):
-        self.starved = not self.starved
-        self.bridge.refuse_threads(self.starved)
+    def starve(self, starved=True):
+        self.starved = starved
+        self.bridge.refuse_threads(starved)
 
     def stop(self):
+        """With a card that takes nothing more until the LEDs are dark, and mostly with a recording or a save due."""
+        if not self.stalled_save and not self.recording and self.dice.random() < 0.7:
+            self.record()
+            self.check()
+        if not self.stalled_save and self.dice.random() < 0.3:
+            self.stall()
+        self.bridge.stall_at("")
         self.bridge.process.terminate()
         self.bridge.wait_for_frame(BLACK)
         wait_for(lambda: not on_the_chips(self.hot, self.bridge.frames("spidev1.0")[-1]).codes.any())
+        wait_for(lambda: trims_in(self.bridge.frames("spidev2.0")[-1]) == [[0, 0, 0]] * 2)
         self.end_stall(save_fails=503, may_succeed=True)
-        assert self.bridge.process.wait(15) == 0 and "Traceback" not in self.bridge.log, self.bridge.log
+        assert self.bridge.process.wait(15) == 0 and not re.search("Traceback|not answer", self.bridge.log)
         assert self.bridge.frames()[-1] == bytes(BLACK)
-        self.shown, self.recording, self.starved = Shown(), False, False
-        self.states.add(self.shown)
-        self.bridge.refuse_threads(False)
-        self.bridge.__enter__()
-        self.adopt(
-            tomlkit.parse(self.text).unwrap()["output"][0] | {"reverse": "reverse = true" in self.text}, self.text
-        )
-        for path in set(self.sequences.glob("*.fseq")) - {self.sequences / name for name in self.files}:
-            self.files[path.name] = path.read_bytes()  # a recording that was cut short, under a name of its own
-            read_plain(self.files[path.name])
-        assert not [path for path in self.bridge.folder.rglob(".*") if path.name.endswith(".new")]
-        self.check()
+        self.bridge.end_stall()  # a sync may have noted the stall just as it ended
+        self.check_files_after_a_stop()
+        self.show(**Shown()._asdict())
+        self.check_wires()
         self.levels = {self.level}
+        self.starve(False)
+        self.bridge.__enter__()
+        self.starve(self.dice.random() < 0.5)  # which bites hardest while few threads have been started
+        self.roof = tomllib.loads(self.text)["output"][0] | {"reverse": "reverse = true" in self.text}
+        self.reversals.add(self.roof["reverse"])
+        self.check()
         self.live()
 
     @property
@@ -198,6 +228,12 @@ class Model:
         if answer.status != status:
             assert self.starved and b"thread" in answer.body, (path, answer.status, answer.body)
         return answer.status == 200
+
+    def ask_of_a_full_card(self, path, body, part_of_path):
+        with self.bridge.no_room_for(part_of_path):
+            answer = self.bridge.ask("PUT", path, body)
+        assert (answer.status == 507 and b"full" in answer.body) or (self.starved and b"thread" in answer.body)
+        self.check()
 
     def past_the_stall(self, pending, **outcome):
         if self.stalled_save:
@@ -221,16 +257,15 @@ class Model:
         assert self.ask("POST", "stop", needs_disk=self.recording)
         self.show(playing=False)
         if self.recording:
-            self.recording, self.files["evening.fseq"] = False, (self.sequences / "evening.fseq").read_bytes()
-            assert tuple(read_plain(self.files["evening.fseq"])[2][-1][:6]) == self.shown.live
+            self.keep_recording("evening.fseq")
 
     def new_config(self):
         roof = ROOF | {"name": self.dice.choice(["roof", "gable"]), "reverse": self.dice.random() < 0.5}
         spare = [output(name="spare", ddp={"offset": 6})] * self.dice.randint(0, 1)
-        return roof, self.spell(roof, HOT, *spare) + f"# {self.dice.random()}\n"
+        return roof, self.spell(roof, HOT, TRIMMED, *spare) + f"# {self.dice.random()}\n"
 
     def spell(self, *outputs):
-        return tomlkit.dumps(tomlkit.parse(self.text).unwrap() | {"output": list(outputs)})
+        return tomlkit.dumps(tomllib.loads(self.text) | {"output": list(outputs)})
 
     def adopt(self, roof, text):
         self.roof, self.text = roof, text
@@ -240,37 +275,83 @@ class Model:
         self.shown = self.shown._replace(**changes)
         self.states.add(self.shown)
 
-    def fits(self, frame, shown, reverse):
+    def levels_in(self, frame, shown, reverse):
+        """The master's levels at which this state gives this frame. Empty if it does not."""
         if shown.guide == "roof" or shown.pattern:
-            return tuple(frame) == (MARKER if shown.guide == "roof" else PATTERNS[shown.pattern])
-        picture = SEQUENCE if shown.playing else shown.live
+            picture = MARKER if shown.guide == "roof" else PATTERNS[shown.pattern]
+            return self.levels if tuple(frame) == picture else set()
+        pictures = self.left_to_play if shown.playing else [shown.live]
+        return {level for picture in pictures for level in self.levels_of(frame, picture, reverse)}
+
+    def levels_of(self, frame, picture, reverse):
         picture = picture[3:] + picture[:3] if reverse else picture
         level = min(max(max(frame) / 200, min(self.levels)), max(self.levels))
-        return all(abs(code - full * level) <= 1.5 for code, full in zip(frame, picture, strict=True))
+        if any(abs(code - full * level) > 1.5 for code, full in zip(frame, picture, strict=True)):
+            return set()
+        return {level} if any(picture) else self.levels
 
     def check(self):
         def settled():
-            frames = self.bridge.frames()
-            return self.fits(frames[-1], self.shown, self.roof["reverse"]) and frames
+            is_marked = on_the_chips(self.hot, self.bridge.frames("spidev1.0")[-1]).codes[1].all()
+            fits = self.levels_in(self.bridge.frames()[-1], self.shown, self.roof["reverse"])
+            return fits and is_marked == (self.shown.guide == "hot")
 
         try:
-            frames = wait_for(settled)
+            wait_for(settled)
         except AssertionError:
             pytest.fail(f"{list(self.bridge.frames()[-1])} is not {self.shown} at {self.levels} on {self.roof}")
-        allowed = list(itertools.product(self.states, self.reversals))
-        for frame in self.unchecked("spidev0.0", frames):
-            assert any(self.fits(frame, *each) for each in allowed), (list(frame), allowed, self.levels)
-        for frame in self.unchecked("spidev1.0", self.bridge.frames("spidev1.0")):
-            assert (on_the_chips(self.hot, frame).gains <= [9, 2, 1]).all()
+        self.check_wires()
         self.states, self.reversals = {self.shown}, {self.roof["reverse"]}
-        if time.monotonic() > self.faded_at:
-            self.levels = {self.level}
         assert self.bridge.config.read_text() == self.text
         assert {name: (self.sequences / name).read_bytes() for name in self.files} == self.files
 
-    def unchecked(self, device, frames):
-        first, self.frames_checked[device] = self.frames_checked[device], len(frames)
-        return frames[first:]
+    def check_wires(self):
+        allowed = list(itertools.product(self.states, self.reversals))
+        for at, _, frame in self.unchecked("spidev0.0"):
+            levels = {level for each in allowed for level in self.levels_in(frame, *each)}
+            assert levels, (list(frame), allowed, self.levels)
+            # A frame that was made after the master was set shows how far the fade is, and that never turns back.
+            if self.written_at > self.master_set_at:
+                self.levels = levels | {self.level}
+            self.written_at = at
+            if max(frame) > 20 and self.levels_of(frame, SEQUENCE, self.roof["reverse"]):
+                self.left_to_play = [SEQUENCE]
+        for transfer in self.unchecked("spidev1.0"):
+            assert (on_the_chips(self.hot, transfer.data).gains <= GAINS).all()
+        for transfer in self.unchecked("spidev2.0"):
+            assert trims_in(transfer.data) in (None, TRIMS, [[0, 0, 0]] * 2)
+
+    def check_files_after_a_stop(self):
+        journal = self.bridge.take_journal()
+        for index, (call, old, new) in enumerate(journal):
+            if call == "rename" and Path(old).is_relative_to(self.bridge.folder):
+                assert [entry[0] for entry in journal[:index] if entry[1] == old][-1:] == ["fsync"], old
+                later = itertools.takewhile(lambda entry, new=new: entry[2] != new, journal[index + 1 :])
+                assert ("fsync", str(Path(new).parent), "") in later, new
+        assert not [*self.bridge.folder.rglob("*.new"), *self.sequences.glob(".*")]
+        cut_short = set(self.sequences.iterdir()) - {self.sequences / name for name in self.files}
+        assert len(cut_short) == self.recording
+        for path in cut_short:
+            self.keep_recording(path.name)
+
+    def keep_recording(self, name):
+        self.recording, self.files[name] = False, (self.sequences / name).read_bytes()
+        assert tuple(read_plain(self.files[name])[2][-1][:6]) == self.shown.live
+
+    def unchecked(self, device):
+        transfers = self.bridge.transfers(device)
+        first, self.checked[device] = self.checked[device], len(transfers)
+        return transfers[first:]
+
+
+def trims_in(data):
+    """Of an SK6112's command, which opens with a pulse of 20 us. None for a picture."""
+    opening, *highs = [len(run) for run in bits_of(data).split("0") if run]
+    if opening <= 20:
+        return None
+    bits = "".join("01"[high > 1] for high in highs)
+    codes = [int(bits[at + 3 : at + 8], 2) for at in range(0, len(bits), 8)]
+    return [codes[:3], codes[3:]]
 
 
 def every_pair(dice):
@@ -289,12 +370,14 @@ def every_pair(dice):
 @pytest.mark.parametrize("seed", range(SEEDS or 1))
 def test_every_operation_after_every_other_keeps_the_five_rules(tmp_path, seed):
     dice = random.Random(seed)
-    with ThreadPoolExecutor() as pool, BadMachine(tmp_path, ROOF, HOT) as bridge:
+    with ThreadPoolExecutor() as pool, BadMachine(tmp_path, ROOF, HOT, TRIMMED) as bridge:
         model = Model(bridge, pool, dice)
         try:
             for operation in ["live", *every_pair(dice)]:
                 print(operation, end=" ")
                 getattr(model, operation)()
                 model.check()
+                if operation not in ("starve", "stop") and dice.random() < 0.3:
+                    model.starve(False)
         finally:
             bridge.end_stall()
