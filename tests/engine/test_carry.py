@@ -5,6 +5,7 @@ import weakref
 
 import pytest
 
+from bridge.pixels.patterns import override
 from tests.support.packets import artdmx, ddp, sacn, sacn_sync
 from tests.support.rig import Rig, output
 
@@ -137,3 +138,15 @@ def test_a_handover_that_waits_for_its_push_is_finished_after_the_reload():
     rig.reload(table)
     rig.send("ddp", ddp(0, b""))
     assert rig.frames == [RED * 2, RED * 2, BLUE + BLACK]
+
+
+@pytest.mark.parametrize(("swapped", "dark"), [("name", "tree"), ("device", "roof")])
+def test_a_blackout_stays_with_its_strip_when_two_outputs_swap_a_key(swapped, dark):
+    roof = output(name="roof", device="/dev/spidev0.0", sacn={"universe": 1})
+    tree = output(name="tree", device="/dev/spidev1.0", sacn={"universe": 2})
+    rig = Rig(roof, tree)
+    rig.send("sacn", sacn(1, RED), sacn(2, BLUE))
+    rig.engine.set_override("roof", override("blackout", "solid", (0, 0, 0), rig.now, rig.now + 60), rig.now)
+    rig.reload(roof | {swapped: tree[swapped]}, tree | {swapped: roof[swapped]})
+    lit = "roof" if dark == "tree" else "tree"
+    assert (rig.shown[dark][-1], rig.shown[lit][-1]) == (BLACK, BLUE)

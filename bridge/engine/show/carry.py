@@ -54,18 +54,21 @@ class _Image:
 
 
 def former_names(old: Mapping[str, Arbiter], new: Mapping[str, Arbiter]) -> dict[str, str]:
-    """What each output was called. One with a new name is known by its device, or else by its addresses."""
-    names = {name: name for name in new if name in old}
+    """What each output was called. Its name tells, unless nothing else has changed, as when two swap their names."""
+    names: dict[str, str] = {}
+    left = dict(old)
     tests: list[Callable[[Arbiter, Arbiter], bool]] = [
+        lambda a, b: a.output.device == b.output.device != VIRTUAL and a.layout.spans == b.layout.spans,
+        lambda a, b: a.output.name == b.output.name,
         lambda a, b: a.output.device == b.output.device != VIRTUAL,
         lambda a, b: a.layout.spans == b.layout.spans,
         lambda a, b: not {page for page, _ in _runs(a)}.isdisjoint(page for page, _ in _runs(b)),
     ]
     for is_same in tests:
         for name in [name for name in new if name not in names]:
-            gone = (former for former in old if former not in names.values())
-            if former := next((former for former in gone if is_same(old[former], new[name])), None):
+            if former := next((former for former, each in left.items() if is_same(each, new[name])), None):
                 names[name] = former
+                del left[former]
     return names
 
 
