@@ -4,6 +4,7 @@ import functools
 import json
 import re
 from dataclasses import dataclass, field, replace
+from datetime import date, time
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -121,6 +122,8 @@ def _wrong_shape(header: str, value: object, info: inspect.Type) -> str | None:
 
 def show(value: object) -> str:
     """A value roughly as the file spells it, cut short, and never with a token in it."""
+    if isinstance(value, date | time):
+        return value.isoformat()
     try:
         text = json.dumps(value, ensure_ascii=False, default=str)
     except (ValueError, RecursionError):

@@ -106,3 +106,10 @@ _unfinished: set[asyncio.Task[Any]] = set()  # the loop itself keeps no task ali
 
 # For short work. What may wait for a card needs a thread of its own.
 in_thread = JobThread("helper").run
+
+
+def awaitable(future: Future[T]) -> asyncio.Future[T]:
+    """For a job that may outlast its caller's patience, so that nobody has to fetch its error."""
+    waiting = asyncio.wrap_future(future)
+    waiting.add_done_callback(lambda done: done.cancelled() or done.exception())
+    return waiting

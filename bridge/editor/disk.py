@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import ParamSpec, TypeVar
 
 from bridge.common.errors import ExhaustedError
-from bridge.common.threads import JobThread
+from bridge.common.threads import JobThread, awaitable
 from bridge.web.routes import RefusedError
 
 PATIENCE_SECONDS = 20.0
@@ -43,15 +43,10 @@ class Disk:
 
     async def tidy(self, job: Callable[[], None]) -> None:
         """The job runs whenever the disk gets to it, and nobody hears of its failure."""
-        await asyncio.wait([self._start(job)], timeout=_TIDY_SECONDS)
-
-    def _start(self, job: Callable[[], T]) -> asyncio.Future[T]:
-        future = asyncio.wrap_future(self._thread.submit(job))
-        future.add_done_callback(lambda done: done.cancelled() or done.exception())  # nobody may be waiting by then
-        return future
+        await asyncio.wait([awaitable(self._thread.submit(job))], timeout=_TIDY_SECONDS)
 
     async def _wait(self, job: Callable[[], T], give_up: Callable[[], bool]) -> T:
-        future = self._start(job)
+        future = awaitable(self._thread.submit(job))
         await asyncio.wait([future], timeout=PATIENCE_SECONDS)
         if not future.done() and give_up():
             future.cancel()

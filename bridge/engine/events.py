@@ -1,5 +1,6 @@
 """What the engine tells its caller, and the pictures that it is given."""
 
+from collections.abc import Callable
 from typing import Literal, Protocol
 
 from msgspec import Struct
@@ -45,6 +46,7 @@ class Desk(Struct, frozen=True):
 
 
 Event = Show | Received | Join | Desk
+Tap = Callable[[str, bytes, float], None]  # takes the fields of each Received
 
 
 class Inbox(Protocol):

@@ -10,7 +10,7 @@ from time import monotonic
 
 from bridge.common.ratelimit import Bucket
 from bridge.engine.engine import Engine
-from bridge.engine.events import Desk, Join, Show
+from bridge.engine.events import Desk, Join, Show, Tap
 from bridge.engine.merge.router import Datagram
 from bridge.net.datagrams import Receiver, fastest_receiver
 from bridge.net.responder import Responder
@@ -20,8 +20,6 @@ from bridge.protocols import Drop, Protocol
 _BATCHES_BEFORE_TICK = 64
 _REST_SECONDS = 0.001
 _LONGEST_PACKET: dict[Protocol, int] = {"artnet": 1500, "sacn": 1500, "ddp": 65535}
-
-Tap = Callable[[str, bytes, float], None]
 
 log = logging.getLogger(__name__)
 

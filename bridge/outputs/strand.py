@@ -67,10 +67,6 @@ class Strand:
         relay = self._books[1]
         return (relay and relay.shown) or self._shown
 
-    @shown.setter
-    def shown(self, shown: Shown) -> None:
-        self._shown = shown
-
     @property
     def is_waiting(self) -> bool:
         """For a device that comes with the next boot."""

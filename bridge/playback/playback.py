@@ -14,8 +14,9 @@ from typing import Any, BinaryIO, Literal, TypeVar
 
 from bridge.common.errors import ExhaustedError
 from bridge.common.hint import Hint
-from bridge.common.threads import JobThread
+from bridge.common.threads import JobThread, awaitable
 from bridge.engine.engine import Engine
+from bridge.engine.events import Tap
 from bridge.model import Config
 from bridge.playback.channels import range_text
 from bridge.playback.deck import Deck, Scheduled
@@ -33,7 +34,6 @@ _SAVE_AT_EXIT_SECONDS = 5.0
 _CHUNK_BYTES = 2**17
 
 T = TypeVar("T")
-Tap = Callable[[str, bytes, float], None]
 Cause = Literal["bad", "missing", "busy", "full", "disk"]
 
 log = logging.getLogger(__name__)
@@ -105,7 +105,7 @@ class Playback:
         """Gives the disk a few seconds to save a recording, and to clear away uploads that were under way."""
         # The recording's own thread, so that its file is a draft no longer.
         sweeping = self._disks["record"].submit(functools.partial(self._deck.folder.remove_drafts, own_too=True))
-        await asyncio.wait([_awaitable(sweeping)], timeout=_SAVE_AT_EXIT_SECONDS)
+        await asyncio.wait([awaitable(sweeping)], timeout=_SAVE_AT_EXIT_SECONDS)
         if recording := self._deck.recording:
             if not recording.outcome or not recording.outcome.done():
                 log.warning('the disk did not answer, so the recording of "%s" may lack its end', recording.name)
@@ -251,7 +251,7 @@ class Playback:
 
     async def _wait(self, future: Future[T]) -> T:
         """The job goes on even if the caller does not."""
-        waiting = _awaitable(future)
+        waiting = awaitable(future)
         if not (await asyncio.wait([waiting], timeout=_DISK_SECONDS))[0]:
             text = f"the disk of {self._deck.folder.path} has not answered for {_DISK_SECONDS:g} s; check the card"
             self._deck.note("disk", f"Sequences cannot be used: {text}", monotonic())
@@ -297,10 +297,3 @@ class Playback:
         # uvloop rounds to milliseconds, and would otherwise wake us just before the deadline.
         delay = max(0, deadline - monotonic()) + 0.001
         self._timer = self._loop.call_later(delay, self._tick) if deadline < inf else None
-
-
-def _awaitable(future: Future[T]) -> asyncio.Future[T]:
-    """One whose error nobody has to fetch."""
-    waiting = asyncio.wrap_future(future)
-    waiting.add_done_callback(lambda done: done.cancelled() or done.exception())
-    return waiting

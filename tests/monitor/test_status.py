@@ -17,6 +17,7 @@ from bridge.master.timetable import Timetable
 from bridge.monitor.conditions import ConditionLog
 from bridge.monitor.metrics import exposition
 from bridge.monitor.status import FrameRates, status_json
+from bridge.outputs.device import Sent
 from bridge.outputs.strip import Shown
 from bridge.pixels.layout import Frame
 from bridge.playback.deck import Deck
@@ -47,7 +48,7 @@ class Watched(Rig):
         self.state.hints = find_hints(self.engine, self.now)
         for name, strand in self.state.bank.strands.items():
             frame = Frame(self.engine.live_channels(name))
-            strand.shown = Shown(strand.strip, frame, None)
+            strand.count(Shown(strand.strip, frame, None), Sent(0), is_new=False)
         return status_json(self.state.snapshot(), FrameRates(), lambda: self.now)
 
     def status(self):
