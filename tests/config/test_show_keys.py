@@ -1,5 +1,7 @@
 """The place, the desk's channels, sync, the connector, and names."""
 
+from datetime import time
+
 import pytest
 
 from bridge.common.errors import UserError
@@ -29,6 +31,7 @@ def test_the_keys_reach_the_model():
         ({"latitude": 0, "longitude": float("nan")}, "longitude = NaN is not valid"),
         ({"latitude": "52,52", "longitude": 0}, "write 52.52"),
         ({"latitude": "52.520008", "longitude": 0}, "remove the quotes"),
+        ({"schedule": [{"from": time(17), "until": "23:00", "power": True}]}, "from = 17:00:00 is not valid"),
         ({"network": {"latitude": 52}}, "it belongs at the top"),
         ({"network": {"sync": "off"}}, "write false"),
         ({"dpi": {"connector": "/dev/dri/card1"}}, 'like "DPI-1"'),

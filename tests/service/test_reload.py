@@ -125,6 +125,7 @@ def test_sigterm_during_a_reload_still_blanks_the_strip_that_it_removes(tmp_path
         wait_for(lambda: bridge.get("/healthz")[0] != 200)
         time.sleep(0.3)  # in which a service that does not wait would be gone
         (tmp_path / "spidev1.0.hang").unlink()
+        assert bridge.process.wait(15) == 0  # a second signal could land while Python is already leaving
     assert bridge.frames("spidev1.0")[-1] == bytes(3) and bridge.frames()[-1] == bytes(6)
 
 
