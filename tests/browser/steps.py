@@ -25,6 +25,12 @@ def go(page, *tabs):
         page.locator("nav").get_by_role("link", name=tab, exact=True).click()
 
 
+def choose_show(page, folder):
+    with page.expect_file_chooser() as asked:
+        page.locator("#choose-show").click()
+    asked.value.set_files(list(folder.iterdir()))
+
+
 def named(parent, name):
     return parent.get_by_role("button", name=name, exact=True)
 

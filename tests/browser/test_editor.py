@@ -11,7 +11,7 @@ from bridge.common.edits import edit
 from bridge.config.load import load_config
 from tests.browser.chromium import DESKTOP, PHONE
 from tests.browser.desk import sending
-from tests.browser.steps import MARKUP, apply, field, go, notes, press, saved, shoot
+from tests.browser.steps import MARKUP, apply, choose_show, field, go, notes, press, saved, shoot
 from tests.consoles import shows
 from tests.support.packets import artdmx, ddp
 from tests.support.process import Bridge, pixelbridge, wait_for
@@ -293,7 +293,7 @@ def test_an_import_onto_buses_that_are_off_is_saved_and_waits_for_the_reboot(vis
     show = shows.write_show(tmp_path / "show", [shows.ddp("Porch")], models)
     page = visit(PHONE, bridge.link)
     go(page, "Settings", "xLights")
-    page.locator("#show-input").set_input_files(list(show.iterdir()))
+    choose_show(page, show)
     page.get_by_role("button", name="Porch").click()
     apply(page, review=False)
     bus = re.search(r"spidev([1-6])", page.locator("#notice").inner_text())[1]

@@ -5,7 +5,22 @@ from playwright.sync_api import expect
 
 from tests.browser.chromium import DESKTOP, PHONE
 from tests.browser.desk import sending
-from tests.browser.steps import EDITING, LINK, TOKEN, apply, card, field, go, named, notes, press, row, saved, shoot
+from tests.browser.steps import (
+    EDITING,
+    LINK,
+    TOKEN,
+    apply,
+    card,
+    choose_show,
+    field,
+    go,
+    named,
+    notes,
+    press,
+    row,
+    saved,
+    shoot,
+)
 from tests.consoles import shows
 from tests.support.fseq import fseq
 from tests.support.packets import artdmx, artsync, ddp, sacn
@@ -158,6 +173,18 @@ def test_the_form_shows_what_segments_inherit_and_overrule(page, bridge):
     expect(field(page, "output", 0, "segment", 0, "sacn", "universe")).to_be_visible()
 
 
+def test_a_tab_shows_no_control_until_its_script_has_come(page):
+    held = []
+    page.route("**/xlights.js", lambda route: held.append(route))
+    with page.expect_request("**/xlights.js"):
+        go(page, "Settings", "xLights")
+    assert page.locator("#choose-show").is_hidden()
+    while not held:
+        page.wait_for_timeout(10)
+    held[0].continue_()
+    expect(page.locator("#choose-show")).to_be_visible()
+
+
 def test_an_import_has_controls_for_chip_ports_chain_and_lanes(page, bridge, tmp_path):
     run(bridge, segmented({"pixels": 1}, {"pixels": 1}, sacn={"universe": 1}), board="pi4")
     models = [
@@ -166,7 +193,7 @@ def test_an_import_has_controls_for_chip_ports_chain_and_lanes(page, bridge, tmp
     ]
     show = shows.write_show(tmp_path / "show", [shows.ddp("Porch")], models)
     go(page, "Settings", "xLights")
-    page.locator("#show-input").set_input_files(list(show.iterdir()))
+    choose_show(page, show)
     page.get_by_label("Chip", exact=True).select_option("ws2812b")
     page.get_by_label("Lanes", exact=True).select_option(label="Ports on lanes")
     page.get_by_label("Ports", exact=True).fill("1-3")

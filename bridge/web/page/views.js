@@ -20,20 +20,29 @@ async function route() {
   if (name === shown.name) return;
   shown.script?.leave?.();
   const view = (shown = { name });
-  for (const each of document.querySelectorAll("[data-view]")) each.hidden = !each.dataset.view.includes(name);
+  const parts = [...document.querySelectorAll("[data-view]")];
+  const own = parts.filter((each) => each.dataset.view.includes(name));
+  for (const each of parts) each.hidden ||= !own.includes(each);
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = (link.dataset.covers ?? link.hash).includes(name) ? "page" : null;
   }
   write($("#trouble"), "");
   write($("#notice"), "");
   scrollTo(0, 0);
-  if (!SCRIPTS[name]) return;
-  const script = await import(SCRIPTS[name]).catch(() =>
-    write($("#trouble"), "This tab did not load. Reload the page."),
-  );
-  if (view !== shown || !script) return;
+  // Its controls appear only once they work.
+  const script = SCRIPTS[name] && (await load(SCRIPTS[name]));
+  if (view !== shown) return;
+  for (const each of own) each.hidden = false;
   view.script = script;
-  script.enter(name, status);
+  script?.enter(name, status);
+}
+
+async function load(path) {
+  try {
+    return await import(path);
+  } catch {
+    write($("#trouble"), "This tab did not load. Reload the page.");
+  }
 }
 
 // They stick to the top of the screen, so a tap puts them away, unless it selects their text.
