@@ -17,7 +17,8 @@ _turn = threading.Lock()
 
 def _fixed(env):
     """The variables that a fork cannot change, because they may be read while importing."""
-    free = ("FAKESPI_", "PYTEST_", "LD_PRELOAD", "OPENBLAS_")
+    # The command sets the last two itself, also when a test calls it in this process.
+    free = ("FAKESPI_", "PYTEST_", "LD_PRELOAD", "OPENBLAS_", "SSL_CERT_FILE")
     return {key: value for key, value in env.items() if not key.startswith(free)}
 
 
@@ -31,7 +32,7 @@ def can_fork(env):
 
 @functools.cache
 def _server(preload):
-    env = _ENV | {"LD_PRELOAD": preload, "OPENBLAS_NUM_THREADS": "1"}
+    env = _ENV | {"LD_PRELOAD": preload, "OPENBLAS_NUM_THREADS": "1", "SSL_CERT_FILE": os.devnull}
     command = [sys.executable, "-P", __file__]
     server = subprocess.Popen(command, env=env, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
     atexit.register(server.communicate)
