@@ -72,11 +72,12 @@ def main(argv: list[str] | None = None) -> int:
 
 
 def make_parser(chosen: str) -> argparse.ArgumentParser:
-    """Only the chosen command is imported, which keeps the start quick on a small board."""
+    """Only the chosen command is imported and built, which keeps the start quick on a small board."""
     parser = argparse.ArgumentParser(prog="pixelbridge", description="Art-Net, sACN and DDP to LEDs.")
     parser.add_argument("--version", action="version", version=f"pixelbridge {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
+    for name in [chosen] if chosen in _COMMANDS else _COMMANDS:
+        summary = _COMMANDS[name]
         command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
         if name == chosen:
             module = importlib.import_module(f"bridge.cli.{'import_' if name == 'import' else name}")

@@ -40,6 +40,7 @@ class Bench:
             "FAKESPI_DATA": "1",
             "FAKESPI_FAULTS": "1",
             "MISO_FILE": str(self.miso),
+            "OPENBLAS_NUM_THREADS": "1",  # UNDER_ROOT imports numpy before the command can say so
         }
 
     def set_bufsiz(self, size):
