@@ -40,13 +40,6 @@ static int end(Table *table, Feed *feed, double now)
     return feed_is_free(feed, now) ? release(table, feed, feed->heard) : 0;
 }
 
-/* For a call into Python whose result is of no use. */
-static int status_of(PyObject *result)
-{
-    Py_XDECREF(result);
-    return result ? 0 : -1;
-}
-
 static int stage(Outlet *outlet, double arrived)
 {
     if (!Py_IS_TYPE(outlet->inbox, &InboxType)) {

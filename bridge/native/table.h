@@ -193,6 +193,13 @@ static inline Py_ssize_t count_of(PyObject *tuple)
     return tuple ? PyTuple_GET_SIZE(tuple) : 0;
 }
 
+/* For a call into Python whose result is of no use. */
+static inline int status_of(PyObject *result)
+{
+    Py_XDECREF(result);
+    return result ? 0 : -1;
+}
+
 static inline Part *part_at(PyObject *tuple, Py_ssize_t n)
 {
     return (Part *)PyTuple_GET_ITEM(tuple, n);

@@ -110,14 +110,10 @@ static double longest_usual_gap(const Feed *feed)
 
 static int count_down_to_review(Feed *feed, double now)
 {
-    PyObject *result;
-
     if (feed->review_in <= 0 || --feed->review_in) {
         return 0;
     }
-    result = PyObject_CallMethod((PyObject *)feed, "review", "d", now);
-    Py_XDECREF(result);
-    return result ? 0 : -1;
+    return status_of(PyObject_CallMethod((PyObject *)feed, "review", "d", now));
 }
 
 int feed_add(Feed *feed, Part *part, int lost, double now)

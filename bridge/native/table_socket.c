@@ -74,11 +74,8 @@ static int note_address(Receiver *receiver, struct in_addr address)
 
 static int call(PyObject *function, const struct packet *packet, PyObject *address)
 {
-    PyObject *result =
-        PyObject_CallFunction(function, "y#Oid", packet->data, packet->length, address, packet->port, packet->at);
-
-    Py_XDECREF(result);
-    return result ? 0 : -1;
+    return status_of(
+        PyObject_CallFunction(function, "y#Oid", packet->data, packet->length, address, packet->port, packet->at));
 }
 
 /* A packet that hits a bug costs only itself. */
@@ -101,8 +98,7 @@ static int report(Receiver *receiver, const struct packet *packet)
     Py_XDECREF(type);
     Py_XDECREF(error);
     Py_XDECREF(traceback);
-    Py_XDECREF(result);
-    return result ? 0 : -1;
+    return status_of(result);
 }
 
 static int receive(Receiver *receiver, int n, double now)
@@ -142,13 +138,8 @@ static PyObject *Receiver_read(Receiver *receiver, PyObject *Py_UNUSED(args))
         }
     }
     keep_alarm(receiver, now);
-    if (receiver->table->has_called) {
-        PyObject *result = PyObject_CallNoArgs(receiver->attend);
-
-        if (!result) {
-            return NULL;
-        }
-        Py_DECREF(result);
+    if (receiver->table->has_called && status_of(PyObject_CallNoArgs(receiver->attend)) < 0) {
+        return NULL;
     }
     return PyBool_FromLong(count == BATCH);
 }
