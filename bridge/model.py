@@ -61,6 +61,12 @@ class Segment:
         return 1 if self.solid else math.ceil(self.pixels / self.group)
 
     @property
+    def input_width(self) -> int:
+        """Of a matrix's rows, in the sender's pixels. 0 if it has no rows, or a group straddles two."""
+        width, rest = divmod(self.width or self.zigzag, self.group)
+        return 0 if rest else width
+
+    @property
     def channels_per_pixel(self) -> int:
         return len(self.input_order) * self.input_bits // 8
 

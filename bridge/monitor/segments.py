@@ -43,9 +43,9 @@ def _segment(segment: Segment, start: int) -> Json:
 
 def _width(segment: Segment) -> int:
     """In the sender's pixels. 0 if it is no matrix."""
-    width, rest = divmod(segment.width or segment.zigzag, segment.group)
+    width = segment.input_width
     fits = max(segment.input_pixels, segment.leds) <= MAX_MATRIX_LEDS
-    return width if fits and not rest and 1 < width < segment.input_pixels else 0
+    return width if fits and 1 < width < segment.input_pixels else 0
 
 
 def _matrix(segment: Segment, start: int, output_leds: int, colours: NDArray[np.uint8]) -> Json:

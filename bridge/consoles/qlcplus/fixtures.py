@@ -184,8 +184,7 @@ def _add_channels(patch: Patch, name: str, levels: list[tuple[Place, int]]) -> N
 
 def _add_group(patch: Patch, name: str, segment: Segment, mode: str, pixels: list[_Pixel], report: Report) -> None:
     """The bridge undoes a zigzag, so every row of the group runs the same way."""
-    row, rest = divmod(segment.width or segment.zigzag, segment.group)
-    width = min(row, len(pixels)) if row and not rest else len(pixels)
+    width = min(segment.input_width or len(pixels), len(pixels))
     heads = {}
     clashes = 0
     for pixel in filter(_is_whole, pixels):

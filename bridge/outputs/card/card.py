@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge.boards import LANES_OVERLAY
-from bridge.chips.lanes import LaneMode
+from bridge.chips.lanes import MAX_GAP_CLOCKS, LaneMode
 from bridge.common.median import median
 from bridge.outputs.card.drm import Buffer, Display, Refresh
 from bridge.outputs.card.sysfs import (
@@ -27,7 +27,6 @@ _BUFFERS = 3  # a Pi 5 may still be reading the one that a flip has just replace
 _FLIP_PATIENCE = 3.0  # seconds
 _TIMED_FLIPS = 8
 _TIMING_TRIES = 3  # a busy board can spoil one
-_LONGEST_LINE_GAP = 2  # clocks; the pulses are planned to hold for any gap up to this
 _CLOCK_TOLERANCE = 0.02  # the next whole divider is 6% away or more
 _FIX_BOOT = "run `sudo pixelbridge doctor --fix-boot` and reboot"
 
@@ -93,7 +92,7 @@ class Card:
         """A wrong period reveals a wrong clock or line gap, which the drivers keep to themselves."""
         mode = self._mode
         shortest = mode.refresh_seconds * mode.width / mode.htotal * (1 - _CLOCK_TOLERANCE)
-        longest = mode.refresh_seconds * max(1, (mode.width + _LONGEST_LINE_GAP) / mode.htotal) * (1 + _CLOCK_TOLERANCE)
+        longest = mode.refresh_seconds * max(1, (mode.width + MAX_GAP_CLOCKS) / mode.htotal) * (1 + _CLOCK_TOLERANCE)
         for _ in range(_TIMING_TRIES):
             period = _period_of([self._show(self._buffers[self._shown]) for _ in range(_TIMED_FLIPS)])
             if period < mode.refresh_seconds / 2:
