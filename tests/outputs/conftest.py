@@ -144,6 +144,10 @@ class Board:
     def wait_until_busy(self, name="strip"):
         wait_for(lambda: self.bank.strands[name].is_stuck(time.monotonic() + 100))
 
+    def wait_until_idle(self, name="strip"):
+        """A writer is still busy for a moment after its device has the frame."""
+        wait_for(lambda: not self.bank.strands[name].is_stuck(time.monotonic() + 100))
+
     def stop(self):
         bank, self.bank = self.bank, Bank.empty()
         asyncio.run(bank.stop())

@@ -80,6 +80,10 @@ def test_fading_dimmed_and_ordinary_frames_follow_each_other(board):
 @pytest.mark.parametrize("levels", [(1.0, 0.5), (0.5, 1.0)])
 def test_a_slow_strip_skips_to_the_newest_frame_and_delays_no_other(board, levels):
     board.load({}, {"name": "well", "device": "/dev/spidev1.0"})
+    board.show(b"123")  # after which the writer has nothing left of the load to do
+    board.spi.wait_for(b"123")
+    board.wait_until_idle()
+    stalls = board.strand.stalls
     with board.spi.hanging():
         board.show(b"abc")
         board.wait_until_busy()
@@ -87,10 +91,12 @@ def test_a_slow_strip_skips_to_the_newest_frame_and_delays_no_other(board, level
             board.show([10 * n] * 3, level=level)
             board.show([n] * 3, "well")
             board["spidev1.0"].wait_for([n] * 3)
+        board.wait_until_idle("well")
         later = time.monotonic() + 2
         assert list(board.bank.faults(later)) == ["strip"] and "hangs in a transfer" in board.strand.fault(later)
     board.spi.wait_for(last := bytes([int(60 * levels[1])] * 3))
-    assert board.spi.frames == [bytes(3), b"abc", last] and (board.strand.skipped, board.strand.stalls) == (5, 1)
+    assert board.spi.frames == [bytes(3), b"123", b"abc", last]
+    assert (board.strand.skipped, board.strand.stalls) == (5, stalls + 1)
     wait_for(lambda: not board.bank.faults(time.monotonic() + 100))
 
 
