@@ -66,7 +66,7 @@ def test_demo_ends_by_itself_without_a_terminal_and_draws_the_decoded_colours():
 
 def test_demo_redraws_in_a_terminal_and_gives_the_cursor_back():
     ours, theirs = pty.openpty()
-    with subprocess.Popen([*PIXELBRIDGE, "demo", "--seconds", "0.5"], stdout=theirs) as process:
+    with subprocess.Popen([*PIXELBRIDGE, "demo", "--seconds", "1"], stdout=theirs) as process:
         os.close(theirs)
         screen = b""
         with pytest.raises(OSError):  # how a terminal says that the other side has closed

@@ -30,10 +30,10 @@ def read(picture, output, leds=None):
 
 def show(board, **channels):
     """Returns the first picture that has them."""
-    strand = board.bank.strands[next(iter(channels))]
+    strands = board.bank.strands
     frames = {name: board.frame(each, name) for name, each in channels.items()}
     board.bank.show(frames)
-    wait_for(lambda: strand.shown and strand.shown.frame == frames[next(iter(channels))])
+    wait_for(lambda: all(strands[name].shown and strands[name].shown.frame == frames[name] for name in frames))
     return board.cards[-1].pictures[-1]
 
 
@@ -94,9 +94,9 @@ def test_a_larger_mode_is_set_once_and_shows_no_black(board):
     load(board, lane(4))
     show(board, L4=b"abcdef")
     outputs = load(board, lane(4), lane(5, 400))
-    wait_for(lambda: board.cards[-1].pictures)
-    assert len(board.cards) == 2 and len(board.cards[0].pictures) == 2
-    assert read(board.cards[1].pictures[0], outputs[4]) == [*b"abcdef"]
+    # Until its first frame a lane may be silent, and its LEDs then keep their picture.
+    sent = wait_for(lambda: [codes for each in board.cards[-1].pictures if (codes := read(each, outputs[4]))])
+    assert len(board.cards) == 2 and len(board.cards[0].pictures) == 2 and sent[0] == [*b"abcdef"]
 
 
 def test_a_mode_that_the_card_refuses_fails_the_reload_and_the_show_goes_on(board):

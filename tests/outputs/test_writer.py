@@ -32,6 +32,7 @@ def test_black_comes_first_and_last_and_each_frame_is_counted(board):
         board.spi.wait_for(channels[3:] + channels[:3])
     strand = board.strand
     wait_for(lambda: strand.frames == 3)
+    board.wait_until_idle()
     assert strand.shown.frame.channels == b"ghijkl\0" and strand.shown.rendered.codes.ravel().tolist() == [*b"jklghi"]
     assert (strand.skipped, strand.refreshes, sum(strand.latency_counts)) == (0, 0, 2) and strand.latency_sum > 0
     board.stop()

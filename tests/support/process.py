@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import functools
 import http.client
+import itertools
 import json
 import os
 import shutil
@@ -25,6 +26,8 @@ from tests.support.forks import Fork, can_fork
 
 PIXELBRIDGE = [sys.executable, "-m", "bridge"]
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_PORT_BLOCKS = range(12000, 32000, 500)  # below 32768, where those that Linux hands out begin
+_PORT_TURNS = itertools.count()
 
 
 @functools.cache
@@ -37,12 +40,38 @@ def fakespi_library():
     return library
 
 
+def _bound(port, kind):
+    """A socket on that port, or None if it is taken."""
+    probe = socket.socket(socket.AF_INET, kind)
+    try:
+        probe.bind(("127.0.0.1", port))
+    except OSError:
+        probe.close()
+        return None
+    return probe
+
+
+@functools.cache
+def _own_ports():
+    """A block for this process alone. A port that the kernel chose could go to another test before it is used."""
+    for first in _PORT_BLOCKS:
+        if claim := _bound(first, socket.SOCK_STREAM):
+            atexit.register(claim.close)
+            return range(first + 1, first + _PORT_BLOCKS.step)
+    raise OSError("every block of test ports is taken")
+
+
 def free_ports(count, kind=socket.SOCK_DGRAM):
-    with contextlib.ExitStack() as held:
-        probes = [held.enter_context(socket.socket(socket.AF_INET, kind)) for _ in range(count)]
-        for probe in probes:
-            probe.bind(("127.0.0.1", 0))
-        return [probe.getsockname()[1] for probe in probes]
+    """They go round, so that none is given again soon."""
+    block, ports = _own_ports(), []
+    for turn in itertools.islice(_PORT_TURNS, len(block)):
+        port = block[turn % len(block)]
+        if probe := _bound(port, kind):
+            probe.close()
+            ports.append(port)
+        if len(ports) == count:
+            return ports
+    raise OSError(f"too few of the ports {block[0]} to {block[-1]} are free")
 
 
 def wait_for(condition, seconds=15):
