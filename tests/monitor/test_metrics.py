@@ -69,15 +69,17 @@ def test_values_at_the_start(bridge):
 
 
 def test_packets_drops_frames_and_sequence_errors_are_counted(bridge):
-    for sequence in (1, 2, 5):
+    for sequence in (1, 2):
         show(bridge, "sacn", sacn(1, [sequence] * 3, sequence), [sequence] * 3)
-    bridge.send("sacn", sacn(1, b"old", 4), sacn(2, b"abc"), b"not sACN at all, but long enough to tell" * 4)
+    # In one go, since after half a second of silence no packet counts as late.
+    bridge.send("sacn", sacn(1, b"new", 5), sacn(1, b"old", 4))
+    bridge.send("sacn", sacn(2, b"abc"), b"not sACN at all, but long enough to tell" * 4)
     wait_for(lambda: nonzero(bridge, "packets_total") == {("sacn",): 6})
     dropped = {("sacn", "out_of_order"): 1, ("sacn", "unpatched"): 1, ("sacn", "foreign"): 1}
     assert nonzero(bridge, "packets_dropped_total") == dropped
     assert nonzero(bridge, "universe_packets_total") == {("sacn", "1"): 4}
     assert nonzero(bridge, "universe_sequence_errors_total") == {("sacn", "1"): 2}
-    assert bridge.metrics("frames_total") == {("roof",): 4}
+    wait_for(lambda: bridge.metrics("frames_total") == {("roof",): 4})
     assert bridge.metrics("output_signal") == {("roof",): 1}
     wait_for(lambda: bridge.metrics("hints")[()] > 0)
 

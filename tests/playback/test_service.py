@@ -109,7 +109,7 @@ def test_the_commands_record_and_play(bridge, capsys):
 
 
 def test_keep_this_look_outlives_the_console_and_a_restart_and_a_recording_is_saved_at_exit(tmp_path):
-    dimmed = ROOF | {"sacn": {"universe": 1, "channel": 2, "dimmer_channel": 1}}
+    dimmed = ROOF | {"sacn": {"universe": 1, "channel": 2, "dimmer_channel": 1}, "on_loss": "hold"}
     tree = output(name="tree", device="spidev1.0", ddp={"offset": 30})
     with Bridge(tmp_path, dimmed, tree, http=EDITING) as bridge:
         assert ask(bridge, "POST", "/api/look")[0] == 409
