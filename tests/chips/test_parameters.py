@@ -7,7 +7,8 @@ import pytest
 from bridge.boards import BOARDS
 from bridge.common.errors import UserError
 from tests.chips.wire import bits_of, bytes_of, flipped, modulated, pulses_ns, send, spelled, strip_of
-from tests.support.process import Bridge
+from tests.support.packets import ddp
+from tests.support.process import Bridge, wait_for
 from tests.support.rig import output
 
 CHIP = "sk6112mini-rg"
@@ -69,7 +70,8 @@ def test_no_frame_resembles_a_command(board):
 @pytest.mark.parametrize(("keys", "commands"), [({}, 0), ({"unverified_parameters": {"pwm_hz": 18900}}, 1)])
 def test_the_service_sends_the_command_only_when_asked(tmp_path, keys, commands):
     with Bridge(tmp_path, output(chip=CHIP, device="spidev0.0", ddp={}, **keys), board="generic") as bridge:
-        pass
+        bridge.send("ddp", ddp(0, b"abc"))
+        wait_for(lambda: len(bridge.frames()) == commands + 2)
     has_long_pulse = [b"\xff" * 5 in frame for frame in bridge.frames()]
-    # Black at the start and at the end, and then the parameters are taken back.
-    assert has_long_pulse == [True] * commands + [False, False] + [True] * commands
+    # Black, the frame, black again, and then the parameters are taken back.
+    assert has_long_pulse == [True] * commands + [False] * 3 + [True] * commands

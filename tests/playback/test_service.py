@@ -94,7 +94,7 @@ def test_the_commands_record_and_play(bridge, capsys):
     sent = numbered(7, 6)
     for number, frame in enumerate(sent):
         bridge.send("sacn", sacn(1, frame, number))
-        bridge.wait_for_frame(frame)
+        wait_for(lambda frame=frame: bytes(frame) in bridge.frames())
         time.sleep(0.04)
     assert 'saved "take.fseq"' in command("stop")[1]
     saved = read_plain((bridge.shows / "take.fseq").read_bytes())[2]
@@ -141,7 +141,7 @@ def test_a_stop_of_the_service_leaves_no_draft_and_replaces_no_file(tmp_path):
         put(bridge, "evening.fseq", fseq(A))
         ask(bridge, "POST", "/api/record", {"file": "evening.fseq"})
         bridge.send("sacn", sacn(1, B[0]))
-        bridge.wait_for_frame(B[0])
+        wait_for(lambda: bytes(B[0]) in bridge.frames())
         client.connect(("127.0.0.1", bridge.http_port))
         head = f"PUT /api/sequences/b.fseq HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {TOKEN}\r\n"
         client.sendall(f"{head}Content-Length: 999\r\n\r\n".encode() + fseq(B))
