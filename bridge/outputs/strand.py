@@ -37,7 +37,7 @@ class Strand:
         self.refreshes = self.errors = self.stalls = 0
         self._ramp = strip.new_ramp()
         self._shown: Shown | None = None
-        self._skipped_before = 0
+        self._skipped = 0  # beside those that its present inbox counts
         self._stalled_since = inf
         self._books: tuple[Tally, Relay | None] = Tally(), None  # one value, so that no frame is counted twice
 
@@ -60,7 +60,7 @@ class Strand:
 
     @property
     def skipped(self) -> int:
-        return self._skipped_before + self.inbox.skipped
+        return self._skipped + self.inbox.skipped
 
     @property
     def shown(self) -> Shown | None:
@@ -110,7 +110,7 @@ class Strand:
         if self.guide:
             with contextlib.suppress(UserError):
                 guide = compile_guide(strip.output, self.guide.picture)
-        self._skipped_before, self.inbox = self.skipped, inbox
+        self._skipped, self.inbox = self.skipped, inbox
         self.strip, self.frame, self.guide, self._ramp = strip, None, guide, strip.new_ramp()
         self._books[0].durations.clear()
 
@@ -130,6 +130,9 @@ class Strand:
             tally.count(shown.frame.arrived, sent)
         if sent.seconds is not None and not self.guide:
             tally.durations.append(sent.seconds)
+
+    def count_skip(self) -> None:
+        self._skipped += 1
 
     @contextlib.contextmanager
     def relayed_by(self, relay: Relay) -> Iterator[None]:

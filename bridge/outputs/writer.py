@@ -143,6 +143,7 @@ class Writer:
         self._set_busy(time.monotonic())
         while self._jobs:
             self._do_job(*self._jobs.popleft())
+            mail = self._catch_up(mail)
         fresh = self._deliver(mail)
         now = time.monotonic()
         if fresh and now >= self._quiet_until:
@@ -185,6 +186,14 @@ class Writer:
         if self._driver.device and self._is_gliding(now):
             return min(self._due, self._written_at + 1 / GLIDE_FPS)
         return self._due
+
+    def _catch_up(self, mail: Mapping[Inbox, Frame]) -> Mapping[Inbox, Frame]:
+        """A job may be newer than the mail. Ending a guide must not uncover a frame that a blackout had replaced."""
+        newer = self._mailbox.take(0)
+        for strand in self._strands:
+            if strand.inbox in mail and strand.inbox in newer:
+                strand.count_skip()
+        return {**mail, **newer}
 
     def _deliver(self, mail: Mapping[Inbox, Frame]) -> list[Strand]:
         """Returns the strands that have a new frame to show. A frame for a strip that has left is dropped."""

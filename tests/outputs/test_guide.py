@@ -3,6 +3,8 @@
 import pytest
 
 from bridge.common.errors import UserError
+from bridge.outputs import writer
+from bridge.outputs.guide import compile_guide
 from tests.support.process import wait_for
 from tests.support.strips import on_the_chips
 
@@ -19,6 +21,40 @@ def test_it_passes_mapping_colour_and_master_and_the_newest_frame_returns(board)
     board.bank.end_guide()
     board.spi.wait_for(last := [0, 255, 0, 0, 0, 255])
     assert set(board.spi.frames) == {bytes(6), bytes([51, 0, 0, 0, 0, 0]), bytes(last)}
+
+
+def test_its_end_uncovers_no_frame_that_was_replaced_while_the_writer_was_busy(board, monkeypatch):
+    def compile_during_a_takeover(output, picture):
+        board.show(b"def")
+        board.bank.end_guide()
+        return compile_guide(output, picture)
+
+    board.load({})
+    board.show(b"abc")
+    board.spi.wait_for(b"abc")
+    board.guide([RED])
+    board.spi.wait_for([255, 0, 0])
+    monkeypatch.setattr(writer, "compile_guide", compile_during_a_takeover)
+    board.guide([RED])
+    board.spi.wait_for(b"def")
+    assert board.spi.frames == [bytes(3), b"abc", bytes([255, 0, 0]), b"def"]
+
+
+def test_a_frame_that_is_replaced_between_two_jobs_is_counted_as_skipped(board, monkeypatch):
+    def compile_during_a_show(output, picture):
+        board.show(waiting.pop(0))
+        if waiting:
+            seat.writer.show_guide(seat.strand, picture)
+        else:
+            board.bank.end_guide()
+        return compile_guide(output, picture)
+
+    board.load({})
+    seat, waiting = board.bank._seats["strip"], [b"abc", b"def"]
+    monkeypatch.setattr(writer, "compile_guide", compile_during_a_show)
+    board.guide([RED])
+    board.spi.wait_for(b"def")
+    assert board.spi.frames == [bytes(3), b"def"] and board.strand.skipped == 1
 
 
 @pytest.mark.parametrize("ending", ["end", "shorter", "stop"])
