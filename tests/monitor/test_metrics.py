@@ -124,9 +124,13 @@ def test_a_failing_device_is_down_until_it_recovers(bridge):
     fault.touch()
     bridge.send("ddp", ddp(0, b"abc"))
     wait_for(lambda: bridge.metrics("spi_errors_total")["roof",] > 0)
+    repeated = bridge.metrics("frames_repeated_total")["roof",]
+    errors = bridge.metrics("spi_errors_total")["roof",]
+    wait_for(lambda: bridge.metrics("spi_errors_total")["roof",] > errors)
     assert bridge.metrics("output_up") == {("roof",): 0}
+    assert bridge.metrics("frames_repeated_total")["roof",] == repeated  # a retry that fails is not counted
     fault.unlink()
-    wait_for(lambda: bridge.metrics("frames_repeated_total") == {("roof",): 1})
+    wait_for(lambda: bridge.metrics("frames_repeated_total")["roof",] > repeated)
     assert bridge.metrics("output_up") == {("roof",): 1}
 
 

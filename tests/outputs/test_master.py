@@ -48,7 +48,7 @@ def test_a_still_picture_glides_down_and_up(board, keys):
     board.spi.wait_for([200, 0, 0])
     for level, end in ((0, 0), (0.5, 100)):
         first = len(board.spi.frames)
-        board.bank.set_master(level, 0.25)
+        board.bank.set_master(level, 0.75)
         board.spi.wait_for([end, 0, 0])
         reds = [frame[0] for frame in board.spi.frames[first:]]
         assert reds == sorted(reds, reverse=not level) and len(set(reds)) > 1
