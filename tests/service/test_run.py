@@ -60,6 +60,8 @@ def test_a_recording_of_ledfx_gives_its_pixels(tmp_path):
 def test_a_clocked_frame_is_split_to_fit_bufsiz(tmp_path):
     with Bridge(tmp_path, strip(chip="sk9822-ec20", pixels=2000), spi={"BUFSIZ": 4096}) as bridge:
         assert [len(piece) for piece in bridge.frames()[:2]] == [4096, 4 + 8000 + 4 + 125 - 4096]
+    sizes = [len(piece) for piece in bridge.frames()]
+    assert sizes == sizes[:2] * (len(sizes) // 2)  # a held picture, and black at the stop
 
 
 def test_a_single_wire_frame_beyond_bufsiz_stops_the_start(tmp_path):
