@@ -16,6 +16,7 @@ from bridge.common.hint import Hint
 from bridge.protocols import Protocol
 
 VIRTUAL = "virtual"
+VALUES_PER_LOOK = 10  # of the desk's second channel. The first ten are no look
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bridge.common.errors import UserError
+from bridge.common.installed import CONFIG_FILE
 from bridge.common.text import either, letters, nearest, printable
 
 Number = TypeVar("Number", int, float)
 
-INSTALLED_CONFIG = Path("/etc/pixelbridge/bridge.toml")
+INSTALLED_CONFIG = Path(CONFIG_FILE)
 LOCAL_CONFIG = Path("bridge.toml")
 NO_CONFIG = f"there is no {INSTALLED_CONFIG} and no ./{LOCAL_CONFIG}"
 

@@ -1,7 +1,6 @@
 """A config file to a Config, or to a list of everything that is wrong with it."""
 
 import ipaddress
-import os
 import re
 import socket
 from dataclasses import replace
@@ -10,6 +9,7 @@ from pathlib import Path
 from bridge.boards import BOARDS, Board, detect_board
 from bridge.common.errors import UserError
 from bridge.common.files import MAX_TOML_BYTES, SlipsError, parse_toml, read_text
+from bridge.common.installed import state_folder
 from bridge.common.tables import Report, Table, read_table, show
 from bridge.config.buses import fit_buses, read_board
 from bridge.config.control import check_control, read_control
@@ -169,7 +169,7 @@ def _is_address(text: str) -> bool:
 
 def _playback(table: Table, folder: Path, report: Report) -> Playback:
     keys = read_table(PlaybackKeys(), table, report)
-    default = os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or "sequences"
+    default = state_folder() or "sequences"
     return Playback(folder.absolute() / (keys.folder or default), tuple(keys.idle), keys.multisync, keys.folder)
 
 

@@ -10,7 +10,7 @@ from bridge.chips.lanes import MAX_GAP_CLOCKS
 from bridge.common.tables import show
 from bridge.common.text import counted
 from bridge.config.buses import longest_lane, selects_needed
-from bridge.model import Config, Control, LaneMode, Output, Segment
+from bridge.model import VALUES_PER_LOOK, Config, Control, LaneMode, Output, Segment
 from bridge.pixels.power import idle_ma, worst_case_ma
 from bridge.protocols import TITLES, Protocol
 
@@ -88,7 +88,8 @@ def _control_rows(control: Control) -> Iterator[tuple[str, str]]:
             f"universe {each.universe}: dimmer on channel {each.start + 1}, look on {each.start + 2}",
         )
     for number, look in enumerate(control.looks, 1):
-        yield "look", f"{10 * number}-{min(10 * number + 9, 255)}: {look}"
+        first = number * VALUES_PER_LOOK
+        yield "look", f"{first}-{min(first + VALUES_PER_LOOK - 1, 255)}: {look}"
 
 
 def _lane(output: Output) -> Plan | None:

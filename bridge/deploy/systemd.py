@@ -12,10 +12,11 @@ from ipaddress import ip_address
 from pathlib import Path
 
 from bridge.common.errors import UserError
+from bridge.common.installed import CONFIG_FILE
 from bridge.deploy import LANES_DROP_IN, shipped
 from bridge.model import Config
 
-CONFIG = Path("/etc/pixelbridge/bridge.toml")
+CONFIG = Path(CONFIG_FILE)
 STATE = Path("/var/lib/pixelbridge")
 
 _CURRENT = Path("/opt/pixelbridge/current")  # the installer's link to the version in use

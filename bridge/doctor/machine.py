@@ -6,10 +6,11 @@ import re
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from bridge.common.installed import CONFIG_FILE
 from bridge.model import Config, Output
 
 SERVICE_USER = "pixelbridge"
-SERVICE_CONFIG = PurePosixPath("/etc/pixelbridge/bridge.toml")
+SERVICE_CONFIG = PurePosixPath(CONFIG_FILE)
 SERVICE_UNIT = "/etc/systemd/system/pixelbridge.service"
 
 _CONFIG_IN_UNIT = re.compile(r'^ExecStart=.* run ("/.+"|/\S+)$', re.MULTILINE)

@@ -14,10 +14,9 @@ from bridge.master import clock
 from bridge.master.settings import Key, Settings, Show
 from bridge.master.store import Store, state_path
 from bridge.master.timetable import Timetable
-from bridge.model import Config
+from bridge.model import VALUES_PER_LOOK, Config
 
 FADE_SECONDS = 0.5
-VALUES_PER_LOOK = 10  # of the desk's second channel. The first ten are no look
 
 _TICK_SECONDS = 0.25  # the clock can be set at any moment, so no timer is aimed at a change
 _CLOCK_CHECK_SECONDS = 5.0

@@ -3,13 +3,13 @@
 import asyncio
 import contextlib
 import logging
-import os
 from pathlib import Path
 
 import msgspec
 
 from bridge.common.errors import ExhaustedError
 from bridge.common.files import write_durably
+from bridge.common.installed import state_folder
 from bridge.common.ratelimit import Bucket
 from bridge.common.threads import JobThread
 from bridge.master.settings import Hand
@@ -37,8 +37,7 @@ class _File(_Version):
 
 def state_path(config: Path) -> Path:
     """In the folder that systemd gives the service, or else beside the config."""
-    folder = os.environ.get("STATE_DIRECTORY", "").partition(":")[0]
-    return Path(folder or config.parent).absolute() / f"{config.stem}.master.json"
+    return Path(state_folder() or config.parent).absolute() / f"{config.stem}.master.json"
 
 
 class Store:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bridge.model import Config
 from bridge.pixels.layout import Layout, has_dimmer
 from bridge.playback.channels import merged, run_at
 
@@ -33,10 +32,6 @@ class ChannelMap:
 
     places: tuple[Place, ...]
     layouts: Mapping[str, Layout] = field(compare=False)
-
-    @classmethod
-    def of(cls, config: Config) -> "ChannelMap":
-        return cls.of_layouts({output.name: Layout(output) for output in config.outputs})
 
     @classmethod
     def of_layouts(cls, layouts: Mapping[str, Layout]) -> "ChannelMap":

@@ -51,6 +51,11 @@ def is_same_name(one: str, other: str) -> bool:
     return unicodedata.normalize("NFC", one) == unicodedata.normalize("NFC", other)
 
 
+def stamp_of(status: os.stat_result) -> tuple[int, ...]:
+    """It changes whenever the file does."""
+    return status.st_ino, status.st_size, status.st_ctime_ns
+
+
 def is_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
@@ -93,12 +98,11 @@ class Folder:
         return os.path.lexists(self.path_of(name))
 
     def stamp(self, name: str) -> tuple[int, ...] | None:
-        """It changes whenever the file does. None if there is no such file."""
+        """None if there is no such file."""
         try:
-            status = self.path_of(name).lstat()
+            return stamp_of(self.path_of(name).lstat())
         except (OSError, SequenceError):
             return None
-        return status.st_ino, status.st_size, status.st_ctime_ns
 
     def unused_name(self, stem: str) -> str:
         stem = stem.encode()[: MAX_NAME_BYTES - 16].decode(errors="ignore")

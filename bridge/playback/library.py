@@ -11,7 +11,7 @@ from bridge.common.text import printable, some_of
 from bridge.playback.channel_map import Buffers, ChannelMap
 from bridge.playback.channels import in_words
 from bridge.playback.fit import Fit
-from bridge.playback.folder import MAX_LISTED, Draft, Folder
+from bridge.playback.folder import MAX_LISTED, Draft, Folder, stamp_of
 from bridge.playback.fseq import Header, SequenceError
 from bridge.playback.reader import Reader
 from bridge.playback.recording import runs_to_record
@@ -35,7 +35,7 @@ class Library:
 
     def listing(self) -> Facts:
         files = sorted(self.folder.files(), key=lambda file: file[0].casefold())
-        keys = [(name, status.st_ino, status.st_size, status.st_ctime_ns) for name, status in files[:MAX_LISTED]]
+        keys = [(name, *stamp_of(status)) for name, status in files[:MAX_LISTED]]
         self._known = {
             key: self._known.get(key) or self._look_at(*file) for key, file in zip(keys, files, strict=False)
         }

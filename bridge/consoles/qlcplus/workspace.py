@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from bridge.common.text import printable
 from bridge.consoles.qlcplus.fixtures import FULL, Fixture, Group, Patch, Universe
-from bridge.master.master import VALUES_PER_LOOK
+from bridge.model import VALUES_PER_LOOK
 from bridge.protocols import TITLES
 
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8"?>\n<!DOCTYPE Workspace>\n'
@@ -42,7 +42,7 @@ def workspace_text(patch: Patch, route: Route) -> str:
     if dimmers:
         _add_scene(engine, "Dimmers at full", dimmers)
     for number, group in enumerate(patch.groups):
-        _add_matrix(engine, group, number, function=1 + bool(dimmers) + number)
+        _add_matrix(engine, group, number)
     for number, fixture in enumerate(patch.fixtures):
         if fixture.looks:
             _add_looks(engine, fixture.looks, number)
@@ -102,9 +102,13 @@ def _add_group(engine: Element, group: Group, number: int) -> None:
         SubElement(element, "Head", X=str(column), Y=str(row), Fixture=str(head.fixture)).text = str(head.number)
 
 
+def _next_function_id(engine: Element) -> str:
+    return str(len(engine.findall("Function")))
+
+
 def _add_scene(engine: Element, name: str, levels: dict[int, dict[int, int]]) -> None:
     """`levels` are by fixture, and then by channel."""
-    scene = SubElement(engine, "Function", ID=str(len(engine.findall("Function"))), Type="Scene", Name=name)
+    scene = SubElement(engine, "Function", ID=_next_function_id(engine), Type="Scene", Name=name)
     SubElement(scene, "Speed", FadeIn="0", FadeOut="0", Duration="0")
     for number, channels in levels.items():
         values = (f"{channel},{level}" for channel, level in channels.items())
@@ -118,8 +122,8 @@ def _add_looks(engine: Element, looks: tuple[str, ...], fixture: int) -> None:
         _add_scene(engine, _name(f"Look: {name}"), {fixture: {_LOOK_CHANNEL: level}})
 
 
-def _add_matrix(engine: Element, group: Group, group_id: int, function: int) -> None:
-    attributes = {"ID": str(function), "Type": "RGBMatrix", "Name": _name(f"Sweep {group.name}")}
+def _add_matrix(engine: Element, group: Group, group_id: int) -> None:
+    attributes = {"ID": _next_function_id(engine), "Type": "RGBMatrix", "Name": _name(f"Sweep {group.name}")}
     settings = {"Direction": "Forward", "RunOrder": "Loop", "MonoColor": _MATRIX_COLOUR, "FixtureGroup": group_id}
     matrix = _add(engine, "Function", attributes, **settings)
     SubElement(matrix, "Speed", FadeIn="0", FadeOut="0", Duration="100")

@@ -9,6 +9,7 @@ from bridge.common.errors import UserError
 from bridge.common.files import parse_toml
 from bridge.common.tables import KeyPath, Report, Table, show
 from bridge.common.text import counted, some_of
+from bridge.config.lanes import lane_of
 from bridge.config.schema import MAPPING_KEYS
 from bridge.consoles.xlights.choices import MEMO, Choices, recall
 from bridge.consoles.xlights.config_text import (
@@ -139,7 +140,7 @@ def _update_output(piece: Piece, old: Table, new: Table) -> list[str]:
     if moves := changes["device"] != old.get("device"):
         # The old line goes, since its comment is about the old device.
         head, old = edit(head, (*_OUTPUT, "device"), None), old | {"device": None}
-        changes |= dict.fromkeys(_SPI_KEYS) if str(changes["device"]).startswith("dpi:") else {}
+        changes |= dict.fromkeys(_SPI_KEYS) if lane_of(str(changes["device"])) else {}
     changes["width"] = None  # like every mapping key, it has no meaning beside segments
     if not own_pieces:  # written on one line, if there are any
         changes["segment"], own_pieces = None, [Piece(segment_text(each)) for each in olds]
